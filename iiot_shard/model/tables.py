@@ -102,6 +102,8 @@ SEAT = np.dtype(
         ("commit", float),  # when that vote reaches the leader
         ("ready", float),  # in the phase at hand: when it can go on, and when its vote leaves
         ("sent", float),
+        ("close_ms", float),  # the first few records list the votes that are close to the deciding one
+        ("close_site", np.int64),
     ]
 )
 SITE = np.dtype([("mark", np.int64), ("listed", np.int64), ("lower", float), ("upper", float)])
