@@ -75,7 +75,13 @@ def weigh_load(
         counts[node.site_end] = counts[node.own_end] = 0
     shard.paired = paired
     shard.load = max(traffic - paired - own * (1 - fixed.cross_share), 0.0)
-    shard.quorum = (shard.size + (shard.size - 1) // 3) // 2 + 1
+    shard.quorum = quorum_of(shard.size)
+
+
+@inner
+def quorum_of(size: int) -> int:
+    """`plan.quorum`, for kernels."""
+    return (size + (size - 1) // 3) // 2 + 1
 
 
 @inner

@@ -22,15 +22,19 @@ STEP = np.dtype(
         ("moves", np.int64),  # the plan's after the step, as are the hazard and the loss
         ("hazard", float),
         ("loss", float),
-        ("allowance", float),  # what the changed shards may cost for the step to be kept
+        ("allowance", float),  # the rise in energy up to which the step is kept
+        ("rise", float),  # as far as it is known
+        ("mends", np.int64),  # whether it might mend a broken rule, which no guess foresees
     ]
 )
+ERROR = np.dtype([("mean", float), ("count", float)])  # by how much steps have come out better than expected
+GUESSED, WEIGHED = 0, 1
 TOTAL, TRIAL = -1, -3  # rows of `Bench.lost` after the shards': the plan's, and the first of the two sides'
 SPARED, STRUCK = 0, 1
 
 
 class Bench(NamedTuple):
-    """A plan under annealing. The last five hold the step on trial, which has one or two sides."""
+    """A plan under annealing. Those from `step` on hold the step on trial, which has one or two sides."""
 
     tables: Tables
     layout: Layout
@@ -42,10 +46,15 @@ class Bench(NamedTuple):
     """By shard, outage and part: the share of the part's traffic that stops."""
     kinds: Ints
     """Rows of how many members go and how many come back. 0 and 0 is a new leader."""
+    by_speed: Ints
+    """Laid out as `layout.members`: each shard's members, the slowest first."""
+    errors: Records
+    """Of the rise of a step once it is GUESSED, and once it is WEIGHED."""
     step: Records
     sides: Records
     trial: Records
     seats: Ints
+    ranked: Ints
     changes: Records
     """Each changed node, with the shard and the role that it had."""
 
@@ -61,7 +70,17 @@ def set_up(tables: Tables, layout: Layout, placement: Placement, prices: Records
         np.zeros(1, STEP),
         np.zeros(2, SIDE),
         np.zeros(2, SHARD),
-        np.zeros((2, most), np.int64),
+        *np.zeros((2, 2, most), np.int64),
         np.zeros(most, CHANGE),
     )
-    return Bench(tables, layout, placement, prices, reach, field, lost, kinds, *trial)
+    by_speed, errors = _by_speed(layout, placement), np.zeros(2, ERROR)
+    return Bench(tables, layout, placement, prices, reach, field, lost, kinds, by_speed, errors, *trial)
+
+
+def _by_speed(layout: Layout, placement: Placement) -> Ints:
+    order = np.argsort(
+        (2 * layout.shard_of + ~layout.votes) * len(layout.votes) + placement.ties["speed_rank"]
+    )
+    spare, listed = layout.shards["room"] - layout.shards["crowd"], np.zeros_like(layout.members)
+    listed[np.arange(len(order)) + (np.cumsum(spare) - spare)[layout.shard_of[order]]] = order
+    return listed

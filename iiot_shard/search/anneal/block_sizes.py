@@ -16,7 +16,7 @@ PRICES = np.dtype(
         ("budget_ms", float),  # the TD limit less the relay
         ("budget_share", float),  # the part of that which the shards that are not held may use
         ("floor", float),  # the rate to carry even if that breaks the budget
-        ("sharpness", float),  # the power in the soft minimum over shards; 0 solves whole blocks exactly
+        ("sharpness", np.int64),  # the power in the soft minimum over shards; 0 solves whole blocks exactly
         ("best_rate", float),  # what the plan can carry within the budget, and the rounds' part of TD then
         ("rounds_ms", float),
         ("rate", float),  # the rate at which shards are costed
@@ -72,7 +72,7 @@ def fill_per_rate(fixed: Record, shard: Record, block: float) -> float:
 
 
 @inner
-def _totals(fixed: Record, shards: Records, rate: float, sharpness: float) -> tuple[float, float]:
+def _totals(fixed: Record, shards: Records, rate: float, sharpness: int) -> tuple[float, float]:
     """The rounds' part of TD at this rate, and the sum in the soft minimum."""
     rounds_ms = crowding = 0.0
     for index in range(len(shards)):

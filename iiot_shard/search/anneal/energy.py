@@ -124,15 +124,12 @@ def count_excess(bench: Bench, members: Ints, shard: Record) -> None:
 
 
 @inner
-def shard_cost(fixed: Record, prices: Record, shard: Record, optimism: float) -> float:
-    """The shard's energy, were its round `optimism` times as long."""
-    round_ms, slope_ms = shard.round_ms, shard.slope_ms
-    shard.round_ms, shard.slope_ms = round_ms * optimism, slope_ms * optimism
+def shard_cost(fixed: Record, prices: Record, shard: Record) -> float:
+    """The shard's energy."""
     cost = prices.delay * (
         shard.load * round_at(shard, needed_block(fixed, shard, prices.rate)) + shard.relay_ms
     )
     fill = prices.rate * fill_per_rate(fixed, shard, fixed.max_block)
-    shard.round_ms, shard.slope_ms = round_ms, slope_ms
     if fill > 1:
         cost += 1 / prices.sharpness + fill - 1
     elif prices.sharpness * (1 - fill) < SOFT_REACH:
@@ -163,7 +160,7 @@ def _lateness(prices: Record, shard: Record) -> float:
 def shard_hazard(prices: Record, shard: Record) -> float:
     """Hazards add up over shards where failure probabilities do not. Held shards are left out."""
     failure = min(shard.failure * (1 - shard.held), 1 - 1e-15)
-    return float((failure if failure < 1e-8 else -log(1 - failure)) / prices.hazard_limit)
+    return float((failure * (1 + failure / 2) if failure < 1e-5 else -log(1 - failure)) / prices.hazard_limit)
 
 
 @inner

@@ -1,15 +1,15 @@
 """Compiled: annealing steps on one plan. A step changes one or two shards, and only those are recomputed."""
 
-from math import log
+from math import inf, log
 
 from iiot_shard.arrays import Floats, Ints
-from iiot_shard.compiled import Record, borrowed, kernel, part
+from iiot_shard.compiled import Record, borrowed, inner, kernel, part
 from iiot_shard.model.risk import weigh_risk
 from iiot_shard.model.rounds.margins import add_margin
 from iiot_shard.model.rounds.timing import time_round
 from iiot_shard.model.traffic import weigh_load
 from iiot_shard.scenario.settings import MIN_SHARD_SIZE
-from iiot_shard.search.anneal.bench import LEAD, LUCK, SPARED, STRUCK, TOTAL, TRIAL, Bench
+from iiot_shard.search.anneal.bench import GUESSED, LEAD, LUCK, SPARED, STRUCK, TOTAL, TRIAL, WEIGHED, Bench
 from iiot_shard.search.anneal.block_sizes import needed_block
 from iiot_shard.search.anneal.energy import (
     RULE_PRICE,
@@ -22,10 +22,13 @@ from iiot_shard.search.anneal.energy import (
     weigh_relay,
     weigh_tolls,
 )
-from iiot_shard.search.anneal.proposals import elect, propose
+from iiot_shard.search.anneal.guesses import guess_round, guess_shard, rank_by_speed
+from iiot_shard.search.anneal.proposals import elect, fraction, propose
 
-# A step is timed only if it could pass with rounds this much shorter. A bold one may change them more.
-OPTIMISM, BOLD_OPTIMISM, BOLD_SHARE = 0.97, 0.5, 0.1
+# A step is given up if it could not pass with this many times the mean error in its favour. So many steps
+# are worked out whatever is expected of them: the first, which show the error, and a share of the rest.
+SLACK, FIRST_STEPS, BOLD_SHARE = 4.0, 8, 0.02
+MEMORY = 200  # steps, over which an error is averaged
 RETIME = 0.03  # a shard is timed again if the block that it needs is this far from the one it was timed with
 
 
@@ -38,7 +41,12 @@ def take_steps(given: Bench, all_draws: Floats) -> None:
         draw = draws[row]
         bench.prices[0].unsafe_steps += bench.prices[0].hazard > 1
         if propose(bench, draw):
-            if _seat_trials(bench) and _worth_timing(bench, draw) and _passes_timed(bench):
+            if (
+                _worth_weighing(bench, draw)
+                and _seat_trials(bench)
+                and _worth_timing(bench, draw)
+                and _passes_timed(bench)
+            ):
                 _keep(bench)
             else:
                 _undo(bench)
@@ -56,7 +64,7 @@ def _take_stock(bench: Bench) -> None:
         shard.anchor = bench.tables.nodes[shard.leader].site
         count_excess(bench, layout.members[shard.start :], shard)
         _weigh_ways(bench, layout.members[shard.start :], shard, index)
-        shard.cost = shard_cost(bench.tables.constants[0], prices, shard, 1.0)
+        shard.cost = shard_cost(bench.tables.constants[0], prices, shard)
         prices.hazard += shard_hazard(prices, shard)
     for outage in range(len(total)):
         for half in (SPARED, STRUCK):
@@ -74,14 +82,59 @@ def _weigh_ways(bench: Bench, members: Ints, shard: Record, row: int) -> None:
 
 
 @part
+def _worth_weighing(bench: Bench, draw: Floats) -> bool:
+    """Guess the changed shards, and say whether the step could pass. Most steps end here."""
+    step, prices = bench.step[0], bench.prices[0]
+    if step.moves > max(prices.max_moves, prices.moves):
+        return False
+    step.loss, step.mends = prices.loss, prices.loss > 0
+    for side in range(step.sides):
+        if not guess_shard(bench, side):
+            return False
+        step.mends |= bench.trial[side].excess > 0
+    step.allowance = -prices.temperature * log(draw[LUCK] + 1e-300)
+    step.allowance += prices.move_price * (prices.moves - step.moves)
+    step.allowance += RULE_PRICE * (max(prices.moves, prices.max_moves) - max(step.moves, prices.max_moves))
+    _price_trials(bench)
+    return bool(step.mends) or _within(bench, draw, _slack(bench, GUESSED) + _slack(bench, WEIGHED))
+
+
+@part
+def _price_trials(bench: Bench) -> None:
+    """Cost the trial shards, and fill in the step's hazard and rise."""
+    step, prices = bench.step[0], bench.prices[0]
+    step.hazard, step.rise = prices.hazard, prices.loss_price * (step.loss - prices.loss)
+    for side in range(step.sides):
+        old, new = bench.layout.shards[bench.sides[side].shard], bench.trial[side]
+        new.cost = shard_cost(bench.tables.constants[0], prices, new)
+        step.hazard += shard_hazard(prices, new) - shard_hazard(prices, old)
+        step.rise += new.cost - old.cost
+    step.rise += prices.hazard_price * (risk_energy(step.hazard) - risk_energy(prices.hazard))
+
+
+@part
+def _within(bench: Bench, draw: Floats, slack: float) -> bool:
+    return fraction(draw[LEAD] * 64) < BOLD_SHARE or not bench.step[0].rise - slack > bench.step[0].allowance
+
+
+@part
+def _slack(bench: Bench, stage: int) -> float:
+    return SLACK * bench.errors[stage].mean if bench.errors[stage].count >= FIRST_STEPS else inf
+
+
+@inner
+def _learn(error: Record, gain: float) -> None:
+    error.count = min(error.count + 1, MEMORY)
+    error.mean += ((gain if gain > 0 else 0.0) - error.mean) / error.count
+
+
+@part
 def _seat_trials(bench: Bench) -> bool:
-    """List each changed shard's members, then its clients. False if a size or the moves are out of bounds."""
-    layout, step, prices = bench.layout, bench.step[0], bench.prices[0]
-    fits = step.moves <= max(prices.max_moves, prices.moves)
+    """List each changed shard's members, then its clients. False if a shard has no room for them."""
+    layout, step, fits = bench.layout, bench.step[0], True
     for side in range(step.sides):
         index, members, count = bench.sides[side].shard, bench.seats[side], 0
-        bench.trial[side] = old = layout.shards[index]
-        new = bench.trial[side]
+        old, new = layout.shards[index], bench.trial[side]
         for votes in (True, False):
             new.size = count
             for i in range(old.crowd):
@@ -98,35 +151,25 @@ def _seat_trials(bench: Bench) -> bool:
 
 @part
 def _worth_timing(bench: Bench, draw: Floats) -> bool:
-    """Weigh the changed shards, and say whether the step could pass. Most steps end here."""
-    step, prices, hoped = bench.step[0], bench.prices[0], 0.0
-    step.hazard = prices.hazard
-    gain = prices.move_price * (prices.moves - step.moves) - prices.temperature * log(draw[LUCK] + 1e-300)
-    gain += RULE_PRICE * (max(prices.moves, prices.max_moves) - max(step.moves, prices.max_moves))
+    """Weigh the changed shards, and say whether the step could still pass."""
+    step = bench.step[0]
     for side in range(step.sides):
         _weigh_trial(bench, side, draw)
-        old, new = bench.layout.shards[bench.sides[side].shard], bench.trial[side]
-        step.hazard += shard_hazard(prices, new) - shard_hazard(prices, old)
-        gain += old.cost
-        bold = new.leader != old.leader or new.size < old.size or draw[LEAD] < BOLD_SHARE
-        optimism = (BOLD_OPTIMISM if bold else OPTIMISM) if bench.sides[side].reseated else 1.0
-        new.cost = shard_cost(bench.tables.constants[0], prices, new, optimism)
-        hoped += new.cost
-    step.loss = _sum_losses(bench, False)
-    gain += prices.loss_price * (prices.loss - step.loss)
-    step.allowance = gain + prices.hazard_price * (risk_energy(prices.hazard) - risk_energy(step.hazard))
-    return not step.allowance < hoped
+    step.loss, guessed = _sum_losses(bench, False), step.rise
+    _price_trials(bench)
+    if not step.mends:
+        _learn(bench.errors[GUESSED], guessed - step.rise)
+    return _within(bench, draw, _slack(bench, WEIGHED))
 
 
 @part
 def _weigh_trial(bench: Bench, side: int, draw: Floats) -> None:
     """Fill in all of a changed shard but its round."""
     tables, layout, new, members = bench.tables, bench.layout, bench.trial[side], bench.seats[side]
-    if bench.step[0].leader >= 0:
-        new.leader = bench.step[0].leader
-    else:
+    if bench.step[0].leader < 0:
         if bench.sides[side].reseated:
             elect(bench, side, draw)
+            guess_round(bench, side)
             weigh_risk(tables.nodes, members, new, layout.work)
         weigh_load(
             tables.nodes, tables.flows, tables.flow_start, tables.constants[0], members, new, layout.counts
@@ -162,18 +205,22 @@ def _passes_timed(bench: Bench) -> bool:
     The step is given up as soon as it cannot pass, however well the other shard turns out.
     """
     tables, fixed, prices, step = bench.tables, bench.tables.constants[0], bench.prices[0], bench.step[0]
+    expected, hopeful = step.rise, True
     for attempt in range(2):
         for side in range(step.sides):
             new, own = bench.trial[side], bench.sides[side]
             block = needed_block(fixed, new, prices.rate)
-            if (own.reseated and not attempt) or abs(block - new.block) > RETIME * block:
-                new.block = block
+            if hopeful and ((own.reseated and not attempt) or abs(block - new.block) > RETIME * block):
+                new.block, before = block, new.cost
                 time_round(tables, bench.layout, own.shard, bench.seats[side], new, False)
                 add_margin(tables.nodes, fixed, bench.seats[side], new)
-                new.cost = shard_cost(fixed, prices, new, 1.0)
-                if not step.allowance >= bench.trial[0].cost + (bench.trial[1].cost if step.sides > 1 else 0):
-                    return False
-    return True
+                new.cost = shard_cost(fixed, prices, new)
+                step.rise += new.cost - before
+                untimed = not attempt and side + 1 < step.sides
+                hopeful = step.rise - (_slack(bench, WEIGHED) if untimed else 0.0) <= step.allowance
+    if bench.sides[0].reseated or bench.sides[1].reseated:
+        _learn(bench.errors[WEIGHED], expected - step.rise)
+    return bool(step.rise <= step.allowance)
 
 
 @part
@@ -181,7 +228,11 @@ def _keep(bench: Bench) -> None:
     step, prices = bench.step[0], bench.prices[0]
     prices.hazard, prices.moves, prices.loss = step.hazard, step.moves, _sum_losses(bench, True)
     for side in range(step.sides):
-        bench.layout.shards[bench.sides[side].shard] = new = bench.trial[side]
+        new = bench.trial[side]
+        rank_by_speed(bench, side, new.size)
+        for i in range(new.size):
+            bench.by_speed[new.start + i] = bench.ranked[side, i]
+        bench.layout.shards[bench.sides[side].shard] = new
         for i in range(new.crowd):
             bench.layout.members[new.start + i] = bench.seats[side, i]
 
