@@ -1,85 +1,77 @@
 """Compiled: the replay's events, in the order of their times."""
 
-from heapq import heappop, heappush
 from math import ceil, inf, isnan
 
-from iiot_shard.compiled import borrowed, inner, kernel
+from iiot_shard.compiled import borrowed, kernel, part
 from iiot_shard.simulation.paths import ARRIVAL
+from iiot_shard.simulation.replay.agenda import add, drop_first
 from iiot_shard.simulation.replay.state import NOTHING, State
 from iiot_shard.simulation.replay.steps import AWAIT_BLOCK, CHECK, CUT, SEND_BLOCK, SPEND, UPLOAD, VOTE
 
 RESUME, TIMER, A_BLOCK, A_VOTE, A_BATCH = range(5)
+VOTES_PER_BLOCK = 2
 NEXT_BLOCK = -2  # what a member awaits, if not a vote
-
-Event = tuple[float, int, int, int, int, int, float]
-"""When, a serial number, the kind, a hop, a member or a shard, a height, vote or transaction, and bytes."""
-Events = list[Event]
 
 
 @kernel
 def replay(given: State) -> None:
-    """Run until every shard is done, or the time, the events or the room for blocks are used up."""
+    """Run until every shard is done, or the time, the events or some table is used up."""
     state = borrowed(given)
-    run, parcel = state.run[0], 0
-    events: Events = [(inf, 0, 0, 0, 0, 0, 0.0)]
-    for member in range(len(state.members)):
-        _wake(state, events, 0.0, RESUME, member)
-    while run.events < run.max_events and not run.out_of_room:
-        leaves_ms = state.parcels[parcel].leaves_ms if parcel < len(state.parcels) else inf
-        next_ms = min(leaves_ms, events[0][0])
+    run = state.run[0]
+    for member in range(0 if run.events else len(state.members)):
+        _wake(state, 0.0, RESUME, member)
+    while run.events < run.max_events and not (run.out_of_room or run.crowded):
+        leaves_ms = state.parcels[run.parcel].leaves_ms if run.parcel < len(state.parcels) else inf
+        next_ms = min(leaves_ms, state.agenda[0].ms if run.pending else inf)
         if next_ms >= run.end_ms or (not run.unfinished and next_ms > run.least_ms):
             break
         run.now_ms = next_ms
         if leaves_ms == next_ms:
-            _submit(state, events, parcel)
-            parcel += 1
+            _submit(state, run.parcel)
+            run.parcel += 1
             continue
-        _, _, kind, hop, who, what, size_bytes = heappop(events)
+        event = state.agenda[0]
+        kind, hop, who, what, size_bytes = event.kind, event.hop, event.who, event.what, event.size_bytes
+        drop_first(state.agenda, run)
         if kind == RESUME:
-            _take_steps(state, events, who)
+            _take_steps(state, who)
         elif kind == TIMER:
-            _cut_if_due(state, events, who)
+            _cut_if_due(state, who)
         elif state.hops[hop].link != ARRIVAL:
             link = state.hops[hop].link
             busy_ms = state.hops[hop].copies * size_bytes * state.link_byte_ms[link]
             state.link_free_ms[link] = max(state.link_free_ms[link], next_ms) + busy_ms
-            _carry(state, events, state.link_free_ms[link], kind, hop, who, what, size_bytes)
+            _carry(state, state.link_free_ms[link], kind, hop, who, what, size_bytes)
         elif kind == A_BATCH:
-            _enter(state, events, who, what)
+            _enter(state, who, what)
         else:
-            _deliver(state, events, kind, state.hops[hop].place, who, what)
+            _deliver(state, kind, state.hops[hop].place, who, what)
 
 
-@inner
-def _push(
-    state: State, events: Events, ms: float, kind: int, hop: int, who: int, what: int, size: float
-) -> None:
-    state.run[0].events += 1
-    heappush(events, (ms, state.run[0].events, kind, hop, who, what, size))
+@part
+def _wake(state: State, ms: float, kind: int, who: int) -> None:
+    add(state.agenda, state.run[0], ms, kind, who, who, who, 0.0)
 
 
-@inner
-def _wake(state: State, events: Events, ms: float, kind: int, who: int) -> None:
-    _push(state, events, ms, kind, who, who, who, 0.0)
-
-
-@inner
-def _carry(
-    state: State, events: Events, ms: float, kind: int, way: int, who: int, what: int, size: float
-) -> None:
+@part
+def _carry(state: State, ms: float, kind: int, way: int, who: int, what: int, size: float) -> None:
+    quorum = state.shards[state.members[who].shard].quorum if kind == A_VOTE else 0
     for hop in range(state.hops[way].first, state.hops[way].end):
-        _push(state, events, ms + state.hops[hop].after_ms, kind, hop, who, what, size)
+        to = state.hops[hop]
+        # A vote changes nothing at a place that has its quorum already.
+        if kind != A_VOTE or to.link != ARRIVAL or _heard(state, to.place, what) < quorum:
+            add(state.agenda, state.run[0], ms + to.after_ms, kind, hop, who, what, size)
 
 
-@inner
+@part
 def _upload(state: State, who: int, size_bytes: float) -> float:
     member = state.members[who]
     member.sent_ms = max(member.sent_ms, state.run[0].now_ms) + size_bytes * member.byte_ms
     return float(member.sent_ms)
 
 
-@inner
-def _take_steps(state: State, events: Events, who: int) -> None:
+@part
+def _take_steps(state: State, who: int) -> None:
     """Let a member go on until it has to wait."""
     run, member = state.run[0], state.members[who]
     shard, blocks = state.shards[member.shard], state.blocks[member.shard]
@@ -88,7 +80,7 @@ def _take_steps(state: State, events: Events, who: int) -> None:
         member.step += 1
         amount = step.fixed + step.per_tx * (blocks[member.height + 1].end - blocks[member.height].end)
         if step.kind == CUT:
-            _await_cut(state, events, member.shard)
+            _await_cut(state, member.shard)
             return
         if step.kind in (CHECK, SPEND):
             if step.kind == SPEND:
@@ -96,7 +88,7 @@ def _take_steps(state: State, events: Events, who: int) -> None:
             member.spent_ms = max(member.spent_ms, run.now_ms) + amount * member.check_ms
             if step.kind == CHECK:
                 member.checked_ms = max(member.checked_ms, run.now_ms) + amount * member.check_ms
-                _wake(state, events, member.checked_ms, RESUME, who)
+                _wake(state, member.checked_ms, RESUME, who)
                 return
         elif step.kind == AWAIT_BLOCK:
             member.awaited = NOTHING if state.places[member.place].height > member.height else NEXT_BLOCK
@@ -105,27 +97,39 @@ def _take_steps(state: State, events: Events, who: int) -> None:
         elif step.kind == SEND_BLOCK:
             size_bytes = amount if amount else run.vote_bytes
             leaves_ms = _upload(state, who, shard.copies * size_bytes)
-            _carry(state, events, leaves_ms, A_BLOCK, member.way, who, member.height + 1, size_bytes)
+            _carry(state, leaves_ms, A_BLOCK, member.way, who, member.height + 1, size_bytes)
         elif step.kind == VOTE:
             member.votes_cast += 1
             leaves_ms = _upload(state, who, shard.copies * amount)
-            _carry(state, events, leaves_ms, A_VOTE, member.way, who, member.votes_cast, amount)
-            if state.votes[member.place, member.votes_cast] + 1 < shard.quorum:
+            _carry(state, leaves_ms, A_VOTE, member.way, who, member.votes_cast, amount)
+            if _heard(state, member.place, member.votes_cast) + 1 < shard.quorum:
                 member.awaited = member.votes_cast
         else:
             member.step = member.first_step
-            _commit(state, events, who)
+            _commit(state, who)
 
 
-@inner
-def _deliver(state: State, events: Events, kind: int, where: int, sender: int, what: int) -> None:
+@part
+def _heard(state: State, place: int, vote: int) -> int:
+    tally = state.tallies[place, vote & (state.tallies.shape[1] - 1)]
+    return int(tally.count) if tally.vote == vote else 0
+
+
+@part
+def _deliver(state: State, kind: int, where: int, sender: int, what: int) -> None:
     """Bring a block or a vote to the members at one place, and wake those for whom it was the last."""
-    place, quorum = state.places[where], state.shards[state.members[sender].shard].quorum
+    place, shard = state.places[where], state.shards[state.members[sender].shard]
+    quorum = shard.quorum
     if kind == A_BLOCK:
         place.height, awaited, count = what, NEXT_BLOCK, quorum
     else:
-        state.votes[where, what] += 1
-        awaited, count = what, state.votes[where, what]
+        tally = state.tallies[where, what & (state.tallies.shape[1] - 1)]
+        if tally.vote < what:
+            state.run[0].crowded |= tally.vote > VOTES_PER_BLOCK * shard.reached
+            tally.vote = what
+            tally.count = 0
+        tally.count += tally.vote == what
+        awaited, count = what, _heard(state, where, what)
         if state.members[sender].place == where:
             state.members[sender].votes_back = what
     if quorum - 1 <= count <= quorum:
@@ -134,11 +138,11 @@ def _deliver(state: State, events: Events, kind: int, where: int, sender: int, w
             # A member has its own vote at once, but the count has it only when it has come back.
             if member.awaited == awaited and count + (member.votes_back < awaited) >= quorum:
                 member.awaited = NOTHING
-                _wake(state, events, state.run[0].now_ms, RESUME, who)
+                _wake(state, state.run[0].now_ms, RESUME, who)
 
 
-@inner
-def _commit(state: State, events: Events, who: int) -> None:
+@part
+def _commit(state: State, who: int) -> None:
     run, member = state.run[0], state.members[who]
     member.height += 1
     shard, block = state.shards[member.shard], state.blocks[member.shard, member.height]
@@ -152,22 +156,22 @@ def _commit(state: State, events: Events, who: int) -> None:
     if who == shard.leader:
         block.leader_ms = run.now_ms
         if len(state.pools):
-            _relay(state, events, member.shard, state.blocks[member.shard, member.height - 1].end, block.end)
+            _relay(state, member.shard, state.blocks[member.shard, member.height - 1].end, block.end)
 
 
-@inner
-def _await_cut(state: State, events: Events, index: int) -> None:
+@part
+def _await_cut(state: State, index: int) -> None:
     run, shard = state.run[0], state.shards[index]
     if run.shared or shard.proposed < shard.last_height:
         shard.cutting = 1
         shard.until_ms = (run.now_ms if shard.proposed else shard.due_ms) + shard.wait_ms
-        _wake(state, events, max(run.now_ms, shard.due_ms), TIMER, index)
+        _wake(state, max(run.now_ms, shard.due_ms), TIMER, index)
         if shard.until_ms > max(run.now_ms, shard.due_ms):
-            _wake(state, events, shard.until_ms, TIMER, index)
+            _wake(state, shard.until_ms, TIMER, index)
 
 
-@inner
-def _cut_if_due(state: State, events: Events, index: int) -> None:
+@part
+def _cut_if_due(state: State, index: int) -> None:
     """Start the next round, if the pace, a full block or the end of the batch wait calls for it."""
     run, shard = state.run[0], state.shards[index]
     if not shard.cutting or run.now_ms < shard.due_ms:
@@ -181,21 +185,20 @@ def _cut_if_due(state: State, events: Events, index: int) -> None:
     shard.due_ms += shard.pace_ms
     shard.cutting = 0
     shard.proposed += 1
-    run.out_of_room = shard.proposed + 2 >= state.blocks.shape[1]
+    run.out_of_room |= shard.proposed + 2 >= state.blocks.shape[1]
     block = state.blocks[index, shard.proposed]
     block.end, block.proposed_ms = start + txs, run.now_ms
-    _wake(state, events, run.now_ms + run.overhead_ms, RESUME, shard.leader)
+    _wake(state, run.now_ms + run.overhead_ms, RESUME, shard.leader)
 
 
-@inner
-def _submit(state: State, events: Events, number: int) -> None:
+@part
+def _submit(state: State, number: int) -> None:
     run, parcel = state.run[0], state.parcels[number]
     if parcel.way == NOTHING:
-        _enter(state, events, parcel.shard, parcel.first)
+        _enter(state, parcel.shard, parcel.first)
     else:
         _carry(
             state,
-            events,
             run.now_ms,
             A_BATCH,
             parcel.way,
@@ -205,26 +208,26 @@ def _submit(state: State, events: Events, number: int) -> None:
         )
 
 
-@inner
-def _enter(state: State, events: Events, index: int, transaction: int) -> None:
+@part
+def _enter(state: State, index: int, transaction: int) -> None:
     """Put a transaction, and those that follow it, into a shard's mempool."""
     run, shard = state.run[0], state.shards[index]
     idle = shard.cutting and shard.filled == state.blocks[index, shard.proposed].end
     if idle and shard.wait_ms > 0 and run.now_ms > max(shard.until_ms, shard.due_ms):
         # The timer has started again each time that it found nothing.
         shard.until_ms += shard.wait_ms * ceil((run.now_ms - shard.until_ms) / shard.wait_ms)
-        _wake(state, events, shard.until_ms, TIMER, index)
+        _wake(state, shard.until_ms, TIMER, index)
     while transaction != NOTHING:
         state.pools[shard.pool + shard.filled] = transaction
         state.entered_ms[shard.pool + shard.filled] = run.now_ms
         shard.filled += 1
         transaction = state.following[transaction]
     if not isnan(shard.wait_ms):
-        _cut_if_due(state, events, index)
+        _cut_if_due(state, index)
 
 
-@inner
-def _relay(state: State, events: Events, index: int, start: int, end: int) -> None:
+@part
+def _relay(state: State, index: int, start: int, end: int) -> None:
     """Send what a leader has committed to the leaders of the second shards, one batch a shard."""
     shard = state.shards[index]
     for transaction in state.pools[shard.pool + start : shard.pool + end]:
@@ -241,4 +244,4 @@ def _relay(state: State, events: Events, index: int, start: int, end: int) -> No
         if other.batch_txs:
             size_bytes, other.batch_txs = other.batch_txs * state.run[0].tx_bytes, 0
             leaves_ms, way = _upload(state, shard.leader, size_bytes), state.relay_way[shard.door, other.door]
-            _carry(state, events, leaves_ms, A_BATCH, way, target, other.batch_first, size_bytes)
+            _carry(state, leaves_ms, A_BATCH, way, target, other.batch_first, size_bytes)

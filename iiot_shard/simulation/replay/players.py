@@ -24,6 +24,7 @@ from iiot_shard.simulation.submissions import Submissions
 from iiot_shard.simulation.testbed import Faults, Testbed
 
 MAX_EVENTS = 500_000_000
+FIRST_ROOM, FIRST_HEIGHTS = 32, 32  # for pending events a hop and open tallies a place; and for blocks
 _NEVER = sys.maxsize // 2
 
 
@@ -43,7 +44,7 @@ def replay_full_blocks(
     """A `Player` for full blocks. Malicious members must be silent, at most f, and not the leader."""
     stage = _Stage(testbed, [task.setup for task in tasks], faults, new_network())
     stage.table["last_height"] = [task.last for task in tasks]
-    stage.play(heights=2 * max(task.last for task in tasks), shared=testbed.scenario.has_capacities)
+    stage.play(shared=testbed.scenario.has_capacities)
     return [(shard, False) for shard in stage.shards]
 
 
@@ -59,14 +60,19 @@ def replay_load(
     """A `Player` for an offered load, with the same conditions on the malicious members."""
     stage = _Stage(testbed, setups, faults, network)
     stage.offer(submissions)
-    heights = int(4 * duration_ms / min(setup.interval_ms for setup in setups))
-    state = stage.play(heights=min(heights, 4000), shared=True, least_ms=duration_ms, end_ms=end_ms)
+    state = stage.play(shared=True, least_ms=duration_ms, end_ms=end_ms)
     played = []
     for shard, row in zip(stage.shards, state.shards, strict=True):
         pool = slice(row["pool"], row["pool"] + row["filled"])
         shard.mempool = _PastMempool(state.entered_ms[pool])
         played.append(Played(shard, state.pools[pool], state.entered_ms[pool]))
     return played
+
+
+def _no_blocks(shards: int, heights: int) -> NDArray[np.void]:
+    blocks = np.zeros((shards, heights), records.BLOCK)
+    blocks["leader_ms"] = blocks["first_ms"] = blocks["everywhere_ms"] = inf
+    return blocks
 
 
 class _PastMempool(EndlessMempool):
@@ -84,7 +90,7 @@ class _Stage:
         self, testbed: Testbed, setups: Sequence[ShardSetup], faults: Faults, network: Network
     ) -> None:
         self._testbed, self._network = testbed, network
-        self._hops: list[tuple[int, int, int, int, int, float]] = []
+        self._hops: list[tuple[float, int, int, int, int, int]] = []
         self._places: list[tuple[int, int, int]] = []
         self._members: list[NDArray[np.void]] = []
         self._steps: list[NDArray[np.void]] = []
@@ -139,7 +145,7 @@ class _Stage:
             first = start + len(hops)
             hops += hop.then.values()
             place = place_of.get(hop.site, NOTHING)
-            self._hops.append((hop.link, place, hop.copies, first, start + len(hops), hop.after_ms))
+            self._hops.append((hop.after_ms, hop.link, place, hop.copies, first, start + len(hops)))
         return start
 
     def offer(self, submissions: Submissions) -> None:
@@ -167,46 +173,51 @@ class _Stage:
         parcels["way"] = np.concatenate([np.full(len(direct), NOTHING), ways[packed.way]])[order]
         parcels["txs"] = np.concatenate([np.ones(len(direct), np.int64), packed.end - packed.first])[order]
 
-    def play(self, *, heights: int, shared: bool, least_ms: float = 0.0, end_ms: float = inf) -> State:
-        """Run, again with more room if a shard makes over `heights` blocks, and fill in the ledgers."""
+    def play(self, *, shared: bool, least_ms: float = 0.0, end_ms: float = inf) -> State:
+        """Run, with larger tables whenever one is too small, and fill in the ledgers."""
+        room = FIRST_ROOM
+        state = self._state(room, shared, least_ms, end_ms)
         while True:
-            state = self._state(heights + 4, shared, least_ms, end_ms)
             replay(state)
-            if state.run[0]["events"] >= MAX_EVENTS:
+            run = state.run[0]
+            if run["events"] >= MAX_EVENTS:
                 raise TooLongError
-            if not state.run[0]["out_of_room"]:
+            if run["crowded"]:
+                state = self._state(room := 8 * room, shared, least_ms, end_ms)
+            elif run["out_of_room"]:
+                run["out_of_room"] = False
+                state = state._replace(blocks=np.hstack([state.blocks, _no_blocks(*state.blocks.shape)]))
+            else:
                 break
-            heights = 4 * heights + 4
         self._network.env.run(float(state.run[0]["now_ms"]) or None)
         for shard, row, blocks in zip(self.shards, state.shards, state.blocks, strict=True):
             rows, shard.ledger.reached = blocks[: row["proposed"] + 1].tolist(), int(row["reached"])
-            for height, (end, holders, proposed_ms, leader_ms, first_ms, everywhere_ms) in enumerate(
+            for height, (proposed_ms, leader_ms, first_ms, everywhere_ms, end, holders) in enumerate(
                 rows[1:]
             ):
-                block = Block(height + 1, rows[height][0], end)
+                block = Block(height + 1, rows[height][4], end)
                 shard.ledger.entries.append(
                     Entry(proposed_ms, block, False, holders, first_ms, leader_ms, everywhere_ms)
                 )
         return state
 
-    def _state(self, heights: int, shared: bool, least_ms: float, end_ms: float) -> State:
+    def _state(self, room: int, shared: bool, least_ms: float, end_ms: float) -> State:
         protocol, run, shards = self._testbed.scenario.protocol, np.zeros(1, records.RUN), self.table.copy()
         shards["done"] = shards["total"] == 0
         run["shared"], run["empty_blocks"] = shared, self._testbed.engine.empty_blocks
         run["unfinished"], run["max_events"] = len(shards) - shards["done"].sum(), MAX_EVENTS
         run["tx_bytes"], run["vote_bytes"] = protocol.tx_bytes, protocol.vote_bytes
         run["overhead_ms"], run["least_ms"], run["end_ms"] = protocol.round_overhead_ms, least_ms, end_ms
-        blocks = np.zeros((len(shards), heights), records.BLOCK)
-        blocks["leader_ms"] = blocks["first_ms"] = blocks["everywhere_ms"] = inf
         return State(
             run=run,
+            agenda=np.empty(room * len(self._hops), records.EVENT),
             shards=shards,
             members=np.concatenate(self._members),
             places=np.array(self._places, records.PLACE),
             steps=np.concatenate(self._steps),
             hops=np.array(self._hops, records.HOP),
-            blocks=blocks,
-            votes=np.zeros((len(self._places), 2 * heights), np.int32),
+            blocks=_no_blocks(len(shards), FIRST_HEIGHTS),
+            tallies=np.zeros((len(self._places), room), records.TALLY),
             link_byte_ms=self._network.link_byte_ms,
             link_free_ms=np.zeros(len(self._network.link_byte_ms)),
             relay_way=self._relay_way,

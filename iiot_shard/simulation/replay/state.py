@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from iiot_shard.arrays import Floats, Ints
 from iiot_shard.compiled import Records
@@ -11,13 +10,12 @@ from iiot_shard.compiled import Records
 NOTHING = -1
 
 
-def _record(whole: str, real: str) -> np.dtype[np.void]:
-    return np.dtype(
-        [(name, np.int64) for name in whole.split()] + [(name, np.float64) for name in real.split()]
-    )
+def _record(whole: str, real: str, width: type = np.int64) -> np.dtype[np.void]:
+    fields = [(name, np.float64) for name in real.split()] + [(name, width) for name in whole.split()]
+    return np.dtype(fields, align=True)
 
 
-HOP = _record("link place copies first end", "after_ms")
+HOP = _record("link place copies first end", "after_ms", np.int32)
 """`first` to `end` are the hops that follow. A way is a hop that has only those."""
 MEMBER = _record(
     "shard place way first_step step height votes_cast votes_back awaited",
@@ -35,8 +33,11 @@ SHARD = _record(
 BLOCK = _record("end holders", "proposed_ms leader_ms first_ms everywhere_ms")
 PARCEL = _record("shard way first txs", "leaves_ms")
 """Transactions that are submitted together. With `NOTHING` as their way they arrive as they leave."""
+EVENT = _record("serial hop who what kind", "ms size_bytes", np.int32)
+"""`who` is a member or a shard, and `what` a height, a vote or a transaction."""
+TALLY = _record("vote count", "", np.int32)
 RUN = _record(
-    "shared empty_blocks unfinished events max_events out_of_room",
+    "shared empty_blocks unfinished events max_events parcel pending crowded out_of_room",
     "tx_bytes vote_bytes overhead_ms now_ms least_ms end_ms",
 )
 
@@ -45,6 +46,7 @@ class State(NamedTuple):
     """All that a replay reads and writes."""
 
     run: Records
+    agenda: Records
     shards: Records
     members: Records
     places: Records
@@ -52,8 +54,8 @@ class State(NamedTuple):
     hops: Records
     blocks: Records
     """[shard, height]"""
-    votes: NDArray[np.int32]
-    """[place, vote]: how many of its like have arrived."""
+    tallies: Records
+    """[place, vote modulo a power of two]: how many of its like have arrived."""
     link_byte_ms: Floats
     link_free_ms: Floats
     relay_way: Ints
