@@ -1,5 +1,7 @@
 """The `iiot-shard` command. Each command parses its flags, calls one public operation and prints."""
 
+import atexit
+import gc
 import io
 import sys
 from importlib.metadata import version
@@ -68,6 +70,10 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A console in a legacy code page must not fail on a user's node name.
         sys.stdout.reconfigure(errors="backslashreplace")
+    # The libraries make a million objects that stay. Searching those for cycles again and again, and once
+    # more at the exit, would take a tenth of a small run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         app()
     except InputError as error:

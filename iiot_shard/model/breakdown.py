@@ -1,13 +1,12 @@
 """What each shard and each link adds to a plan's figures, and which of them bounds its throughput."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from math import isnan
 from typing import Literal
 
 import numpy as np
 
-from iiot_shard.arrays import Floats
-from iiot_shard.compiled import Record
+from iiot_shard.arrays import Floats, Ints
 from iiot_shard.model.plan import Plan
 from iiot_shard.model.tables import Layout, Tables, limited_links
 from iiot_shard.scenario.scenario import Scenario
@@ -83,52 +82,60 @@ def _rate(layout: Layout) -> float:
 
 def shard_figures(scenario: Scenario, tables: Tables, plan: Plan, layout: Layout) -> tuple[ShardFigures, ...]:
     """Each shard of a measured layout."""
-    rate, ids, names, figures = _rate(layout), scenario.node_ids, plan.shard_names, []
+    shards, fills, ids = layout.shards, _fills(layout)[0], scenario.node_ids
+    used, intervals_ms, (paces, nodes) = fills * _rate(layout), shards["interval_ms"], _paces(tables, layout)
     waits = np.full(plan.shards, np.nan) if plan.batch_wait_ms is None else plan.batch_wait_ms
-    for shard, name, fill, wait_ms in zip(layout.shards, names, _fills(layout)[0], waits, strict=True):
-        paced_by, node = _pace(tables, layout, shard)
-        interval_ms, linked = float(shard["interval_ms"]), len(layout.links) and fill
-        figures.append(
-            ShardFigures(
-                name=name,
-                size=int(shard["size"]),
-                leader=ids[shard["leader"]],
-                block_txs=int(shard["block"]),
-                round_ms=float(shard["round_ms"]),
-                interval_ms=interval_ms,
-                failure_probability=float(shard["failure"]),
-                malicious_share=float(shard["exposure"]),
-                load_tx_per_s=float(shard["load"] * scenario.offered_tx_per_s),
-                capacity_tx_per_s=float(1e3 * shard["block"] / interval_ms),
-                utilisation=min(float(fill * rate), 1.0),
-                paced_by=paced_by,
-                waits_for=None if node is None else ids[node],
-                clients=int(shard["crowd"] - shard["size"]),
-                batch_wait_ms=None if isnan(wait_ms) else float(wait_ms),
-                pace_ms=float(interval_ms / (fill * rate)) if linked else interval_ms,
-            )
-        )
-    return tuple(figures)
+    columns = {
+        "name": plan.shard_names,
+        "size": shards["size"].tolist(),
+        "leader": [ids[node] for node in shards["leader"].tolist()],
+        "block_txs": shards["block"].astype(np.int64).tolist(),
+        "round_ms": shards["round_ms"].tolist(),
+        "interval_ms": intervals_ms.tolist(),
+        "failure_probability": shards["failure"].tolist(),
+        "malicious_share": shards["exposure"].tolist(),
+        "load_tx_per_s": (shards["load"] * scenario.offered_tx_per_s).tolist(),
+        "capacity_tx_per_s": (1e3 * shards["block"] / intervals_ms).tolist(),
+        "utilisation": np.minimum(used, 1.0).tolist(),
+        "paced_by": paces,
+        "waits_for": [None if node < 0 else ids[node] for node in nodes],
+        "clients": (shards["crowd"] - shards["size"]).tolist(),
+        "batch_wait_ms": [None if isnan(wait_ms) else float(wait_ms) for wait_ms in waits.tolist()],
+        "pace_ms": (intervals_ms / np.where(fills * len(layout.links), used, 1.0)).tolist(),
+    }
+    return tuple(map(ShardFigures, *(columns[field.name] for field in fields(ShardFigures))))
 
 
-def _pace(tables: Tables, layout: Layout, shard: Record) -> tuple[Pace, int | None]:
-    """The largest bound on the shard's block interval, and the member behind it."""
-    members, fixed = np.sort(layout.members[shard["start"] :][: shard["size"]]), tables.constants[0]
-    nodes, leads = tables.nodes[members], members == shard["leader"]
-    own = fixed["submit_to_all"] * nodes["origin"] / (shard["load"] or 1)
-    copies = fixed["readers"] + (shard["size"] - 1) * (leads + own)
-    bounds: list[tuple[float, Pace, int | None]] = [
-        (shard["round_ms"] + shard["gap_ms"], "round", shard["awaited"]),
+def _paces(tables: Tables, layout: Layout) -> tuple[list[Pace], list[int]]:
+    """The largest bound on each shard's block interval, and the member behind it, or -1."""
+    shards, fixed, nodes = layout.shards, tables.constants[0], tables.nodes
+    members = np.flatnonzero(layout.votes)
+    members = members[np.argsort(layout.shard_of[members], kind="stable")]
+    home, starts = layout.shard_of[members], np.cumsum(shards["size"]) - shards["size"]
+
+    def first_with_most(values: Floats) -> Ints:
+        most = np.flatnonzero(values == np.maximum.reduceat(values, starts)[home])
+        return members[most[np.searchsorted(most, starts)]]
+
+    own = (
+        fixed["submit_to_all"] * nodes["origin"][members] / np.where(shards["load"], shards["load"], 1)[home]
+    )
+    copies = fixed["readers"] + (shards["size"][home] - 1) * ((members == shards["leader"][home]) + own)
+    byte_ms, everywhere = nodes["byte_ms"][members], np.ones(len(shards), np.int64)
+    bounds: list[tuple[Floats, Pace, Ints]] = [
+        (shards["round_ms"] + shards["gap_ms"], "round", shards["awaited"]),
         (
-            shard["block"] * shard["slowest_ms"] + shard["votes_ms"],
+            shards["block"] * shards["slowest_ms"] + shards["votes_ms"],
             "slowest_member",
-            members[nodes["check_ms"].argmax()],
+            first_with_most(nodes["check_ms"][members]),
         ),
-        (fixed["min_interval_ms"], "min_interval", None),
-        (shard["least_ms"], "uplink", members[nodes["byte_ms"].argmax()]),
-        (shard["block"] * shard["uplink_ms"], "uplink", members[(copies * nodes["byte_ms"]).argmax()]),
+        (fixed["min_interval_ms"] * everywhere, "min_interval", -everywhere),
+        (shards["least_ms"], "uplink", first_with_most(byte_ms)),
+        (shards["block"] * shards["uplink_ms"], "uplink", first_with_most(copies * byte_ms)),
     ]
-    return max(bounds, key=lambda bound: bound[0])[1:]
+    times_ms, paces, behind = zip(*bounds, strict=True)
+    largest = np.argmax(times_ms, axis=0)
+    return [paces[bound] for bound in largest.tolist()], largest.choose(behind).tolist()
 
 
 def link_figures(scenario: Scenario, layout: Layout) -> tuple[LinkFigures, ...]:
@@ -162,8 +169,9 @@ def bottleneck(scenario: Scenario, tables: Tables, plan: Plan, layout: Layout) -
         return at_link(int(link_fills.argmax()), None)
     index = int(shard_fills.argmax())
     shard, name = layout.shards[index], plan.shard_names[index]
-    paced_by, node = _pace(tables, layout, shard)
-    if node is None:
+    paces, nodes = _paces(tables, layout)
+    paced_by, node = paces[index], nodes[index]
+    if node < 0:
         return Bottleneck("min_interval", "", name)
     if paced_by != "round":
         return Bottleneck("uplink" if paced_by == "uplink" else "processor", ids[node], name)

@@ -65,7 +65,8 @@ def find_breaches(scenario: Scenario, plan: Plan) -> tuple[Breach, ...]:
     home = plan.shard_of[voters].astype(np.int64)
     sizes = np.bincount(home, minlength=plan.shards)
     least, most = rules.min_shard_size, rules.max_shard_size or scenario.size
-    for shard, size in enumerate(sizes):
+    for shard in np.flatnonzero((sizes < least) | (sizes > most)).tolist():
+        size = sizes[shard]
         note("min_shard_size", shard, least - size, f"has {size} members, but min_shard_size is {least}.")
         note("max_shard_size", shard, size - most, f"has {size} members, but max_shard_size is {most}.")
     for cap in rules.caps:
@@ -85,7 +86,7 @@ def find_breaches(scenario: Scenario, plan: Plan) -> tuple[Breach, ...]:
         for shard in np.flatnonzero(np.bincount(plan.shard_of[list(nodes)]) > 1).tolist():
             here = tuple(node for node in nodes if plan.shard_of[node] == shard)
             note("apart", shard, len(here) - 1, f"holds {_listed(scenario, here)}, which must be apart.")
-    for shard, leader in enumerate(plan.leaders.tolist()):
+    for shard, leader in enumerate(plan.leaders.tolist() if rules.no_lead else ()):
         note("no_lead", shard, leader in _barred(rules), f"is led by {ids[leader]}, which may not lead.")
     for rule, wrong, text in (
         ("clients", voting & scenario.never_votes, "may not vote, by rules.clients. Use the role client."),

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from math import isfinite
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from iiot_shard.model.figures import FIGURES, Figure
 from iiot_shard.report.charts.data import Chart
@@ -20,8 +21,7 @@ def visible(text: str) -> str:
     return _UNSEEN.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
 
 
-@dataclass(frozen=True)
-class Cell:
+class Cell(NamedTuple):
     """A table's cell. A spreadsheet gets the `value`, where there is one, and the other formats the text."""
 
     text: str
@@ -112,13 +112,14 @@ def table(
     **look: bool,
 ) -> Table:
     """A table from rows in which plain text stands for its cell."""
-    cells = tuple(tuple(Cell(cell) if isinstance(cell, str) else cell for cell in row) for row in rows)
+    cells = tuple(tuple([Cell(cell) if isinstance(cell, str) else cell for cell in row]) for row in rows)
     return Table(title, tuple(header), cells, marked, **look)
 
 
 NO_FIGURE = Cell("\N{EN DASH}")
 
 
+@lru_cache(maxsize=4096)
 def count_cell(count: int | None) -> Cell:
     """A whole number."""
     return NO_FIGURE if count is None else Cell(f"{count:,}", int(count))

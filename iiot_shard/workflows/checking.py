@@ -29,7 +29,7 @@ from iiot_shard.simulation.testbed import Faults, Testbed
 from iiot_shard.workflows.simulating import block_intervals, flagged, generators
 
 # The check is sized to cost a small part of a search, whose time grows with the members.
-EVENTS_PER_MEMBER = 10_000
+EVENTS_PER_MEMBER = 4_000
 EVENTS = 2_000_000
 TRANSACTIONS_PER_MEMBER = 1_000
 TRANSACTIONS = 200_000

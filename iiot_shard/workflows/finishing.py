@@ -1,9 +1,11 @@
 """What follows a pick: its baselines, its check, its moves, and the run folder."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from operator import call
 from pathlib import Path
+from typing import Any
 
 from iiot_shard.defaults import GENERATIONS
 from iiot_shard.model.evaluator import Evaluator
@@ -17,6 +19,7 @@ from iiot_shard.results.stored import run_to_json
 from iiot_shard.search.advice import advise
 from iiot_shard.search.baselines import find_baselines
 from iiot_shard.search.finishing import confirmed
+from iiot_shard.search.jobs import run_all
 from iiot_shard.search.replan.ordering import order_moves
 from iiot_shard.workflows.checking import check_pick
 
@@ -35,15 +38,19 @@ def finish(
             run, pick_index=pick_index([scored.objectives for scored in front], run.scenario, run.rule)
         )
     run = replace(run, front=front)
-    today = (with_spread(evaluator, baseline) for baseline in run.baselines if baseline.kind == "current")
-    run = replace(run, baselines=(*find_baselines(run.scenario, seed, workers), *today), check=None)
-    if check:
-        run = replace(run, check=check_pick(run.scenario, run.plan, seed))
+    today = [with_spread(evaluator, baseline) for baseline in run.baselines if baseline.kind == "current"]
+    advises = run.advice is None and not (exploring and run.meets_limits)
+    # The check has one thread's work, so the two searches run beside it.
+    tasks: list[Callable[[], Any]] = [
+        lambda: check_pick(run.scenario, run.plan, seed) if check else None,
+        lambda: _advice(run, workers) if advises else run.advice,
+        lambda: find_baselines(run.scenario, seed, workers),
+    ]
+    checked, advice, baselines = run_all(call, tasks, workers)
+    run = replace(run, baselines=(*baselines, *today), check=checked, advice=advice)
     if run.migration:
         moves = order_moves(evaluator, run.migration.current, run.plan, run.migration.overlap)
         run = replace(run, migration=replace(run.migration, moves=moves))
-    if run.advice is None and not (exploring and run.meets_limits):
-        run = replace(run, advice=_advice(run, workers))
     if out is not None:
         _write(run, Path(out))
     return run

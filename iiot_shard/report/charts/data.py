@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from colorsys import hls_to_rgb
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal
 
 from iiot_shard.arrays import Flags, Floats, Ints
@@ -21,6 +22,7 @@ FILLS = {
 }
 
 
+@cache
 def colour_of(index: int) -> str:
     """The colour of a shard or of a run. After the palette, hues step by the golden angle and never recur."""
     further = hls_to_rgb(index * 0.381966 % 1, 0.3 + 0.45 * (index * 0.414214 % 1), 0.65)

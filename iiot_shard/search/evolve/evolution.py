@@ -156,8 +156,8 @@ class ShardSearch:
                 : 1 if self.local.stopped() else FINALISTS
             ]
             made += run_all(self._fitted_to_many, chosen, self._workers)
-        evaluator = self.local.evaluator
-        return [self._merged.expanded(timed(evaluator, scored)) for scored in self._merge(archive, made)]
+        front = run_all(partial(timed, self.local.evaluator), self._merge(archive, made), self._workers)
+        return list(map(self._merged.expanded, front))
 
     def _fitted_to_many(self, member: Member) -> Member:
         scored = self.local.fitter.confirm(member.plan, self.goal)
@@ -256,7 +256,7 @@ class ShardSearch:
         plan = start_plan(
             self.local, shards, str(rng.choice(STYLES, p=(0.6, 0.2, 0.2))), rng, self._regions(shards)
         )
-        found = self.local.evaluator.score(plan).objectives
+        found = self.local.evaluator.score(plan, p99=False).objectives
         td_ms = (0.0, inf, found.td_ms * rng.lognormal(0, 1))[rng.choice(3, p=(0.15, 0.15, 0.7))]
         return plan, Goal(
             found.sip,
