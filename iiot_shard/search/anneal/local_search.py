@@ -12,18 +12,16 @@ from iiot_shard.model.kernels import links_rate, time_at, weigh_shards, weigh_wa
 from iiot_shard.model.plan import Plan, ScoredPlan
 from iiot_shard.model.tables import lay_out, relay_space
 from iiot_shard.search.anneal import prices as pricing
-from iiot_shard.search.anneal.bench import DRAWS, NODE, Bench, set_up
-from iiot_shard.search.anneal.block_sizes import solve_blocks
+from iiot_shard.search.anneal.bench import DRAWS, Bench, set_up
+from iiot_shard.search.anneal.epochs import CLOCK, COLD, Course, run_epochs
 from iiot_shard.search.anneal.proposals import RETIRE
 from iiot_shard.search.anneal.relay_field import fill_relay_field
 from iiot_shard.search.anneal.rule_tables import build_placement
-from iiot_shard.search.anneal.steps import take_steps
+from iiot_shard.search.anneal.steps import take_stock
 from iiot_shard.search.fitting import Fitter
 from iiot_shard.search.goal import Goal
 from iiot_shard.search.regions import find_regions
 
-COLD = 0.0002  # temperatures are in log throughput, times the shard count
-COOLING = 1 / 15  # A run ends at this part of its first heat. Colder steps earn little until the very end.
 # Of 100 steps, how many send so many members to another shard and take so many back. (0, 0) changes a leader.
 _MIX = {(0, 0): 4, (1, 1): 72, (2, 2): 6, (1, 0): 8, (3, 0): 6, (4, 1): 4}
 _ROLE_MIX = _MIX | {(1, RETIRE): 5, (3, RETIRE): 10}
@@ -33,8 +31,8 @@ KINDS, ROLE_KINDS = (
 LEADER_TRIES, LARGE_SHARD = 4, 50  # tries for each member, and the size above which they grow fewer
 SPARE_SEATS = 12  # a shard may double, and grow by this many more
 LEAST_EPOCH, MOST_EPOCHS = 600, 400  # prices hold for an epoch, which is at least this many steps
-SOFTEST, SHARPEST, SHARPENING = 10, 300, 0.5
-BREEDING_SHARPNESS, BREEDING_HAZARD_PRICE = 15, 0.08
+CALL_STEPS = 10_000  # between two looks at the signal to stop, or an epoch if that is longer
+BREEDING_HEAT, BREEDING_HAZARD_PRICE = 0.033, 0.08
 NEAR_DEADLINE, DEADLINE_EPOCHS = 0.85, 8  # further from the deadline than this, p99 is looked at this seldom
 
 
@@ -91,16 +89,18 @@ class LocalSearch:
         """A function that gives each shard of any plan its cost, at the prices that suit this one."""
         planner, goal = self.fitter.planner(goal)
         suited = self._set_up(planner, plan, goal, KINDS)
-        suited.prices["sharpness"] = BREEDING_SHARPNESS
-        _reprice(suited, planner, goal, first=True)
+        course = _course(suited, planner, goal, Schedule(2, BREEDING_HEAT))
+        run_epochs(suited, course, np.empty((0, DRAWS)), False)
 
         def costs(other: Plan) -> Floats:
             bench = self._set_up(planner, other, goal, KINDS)
-            bench.prices[:], shards = suited.prices, bench.layout.shards
-            _weigh_ways(bench, planner)
-            bench.layout.links["toll"] = suited.layout.links["toll"]
-            time_at(bench.tables, bench.layout, min(suited.prices["rate"][0], _ceiling(bench)), False, True)
-            take_steps(bench, np.empty((0, DRAWS)))
+            tables, layout, shards = bench.tables, bench.layout, bench.layout.shards
+            bench.prices[:], layout.links["toll"] = suited.prices, suited.layout.links["toll"]
+            fill_relay_field(tables, layout, planner.inbound_ms, bench.reach, bench.field)
+            weigh_ways(tables, layout, relay_space(tables, other.shards))
+            ceiling = links_rate(tables.constants, shards, layout.links, layout.uses)
+            time_at(tables, layout, min(suited.prices["rate"][0], ceiling), False, True)
+            take_stock(bench)
             return np.asarray(
                 shards["cost"] + BREEDING_HAZARD_PRICE * shards["failure"] / bench.prices["hazard_limit"]
             )
@@ -121,48 +121,41 @@ class LocalSearch:
         layout, prices, nodes = bench.layout, bench.prices[0], self.scenario.size
         prices["max_moves"] = nodes if schedule.max_moves is None else schedule.max_moves
         prices["peak_rate"] = self.scenario.offered_tx_per_s * self.scenario.peak / 1e3
-        epochs = min(max(schedule.steps // max(2 * nodes, LEAST_EPOCH), 2), MOST_EPOCHS)
-        steps, pace = max(schedule.steps // epochs, 1), max(0.3, 3 / epochs)
-        free = _confine(bench, schedule)
-        shards = plan.shards - layout.shards["held"].sum()
-        best, best_rank, late = plan, (inf, inf, inf), 0.0
-        for epoch in range(epochs + 1):
-            done = min(epoch / (epochs - 1), 1.0)
-            heat = schedule.heat * max(COLD / schedule.heat, COOLING) ** done
-            prices["temperature"], prices["sharpness"] = (
-                heat / shards,
-                min(max(SHARPENING / heat, SOFTEST), SHARPEST),
-            )
-            rate = _reprice(bench, planner, goal, first=not epoch)
-            if goal.max_p99_ms < inf and (late > NEAR_DEADLINE or not epoch % DEADLINE_EPOCHS):
-                late = self.fitter.lateness(layout.plan())
-                pricing.price_deadline(prices, late, pace)
-            if epoch == 0:  # Taking no steps only counts the plan's risk, moves, losses and broken rules.
-                take_steps(bench, np.empty((0, DRAWS)))
-            if (rank := pricing.rank(layout, prices, rate, late)) < best_rank:
-                best, best_rank = layout.plan(), rank
-            if epoch == epochs or (self.stopped() and not best_rank[0]):
-                break
-            if len(self.placement.outages):
-                pricing.price_losses(prices, pace)
-            draws = rng.random((steps, DRAWS))
-            if free is not None:
-                draws[:, NODE] = (free[(draws[:, NODE] * len(free)).astype(np.int64)] + 0.5) / nodes
-            take_steps(bench, draws)
-            pricing.price_risk(prices, steps, pace, done)
-            if schedule.max_moves is not None:
-                pricing.price_moves(prices)
-        return best
+        course = _course(bench, planner, goal, schedule)
+        clock, epochs = course.clock[0], 0
+        while not run_epochs(bench, course, rng.random((epochs * clock["steps"], DRAWS)), self.stopped()):
+            epochs = min(max(CALL_STEPS // clock["steps"], 1), clock["epochs"] - clock["epoch"])
+            if goal.max_p99_ms < inf:
+                if clock["late"] > NEAR_DEADLINE or not clock["epoch"] % DEADLINE_EPOCHS:
+                    clock["late"] = self.fitter.lateness(layout.plan())
+                    pricing.price_deadline(prices, clock["late"], clock["pace"])
+                epochs = min(epochs, 1)
+        is_client = None if course.votes.all() else ~course.votes
+        return Plan(course.shard_of, course.leaders, course.blocks, is_client=is_client)
 
 
-def _confine(bench: Bench, schedule: Schedule) -> Ints | None:
-    """Hold the shards that the schedule leaves out, and return the nodes to work on.
+def _course(bench: Bench, planner: Evaluator, goal: Goal, schedule: Schedule) -> Course:
+    """The course of a run that has not begun."""
+    free, layout = _confine(bench, schedule), bench.layout
+    table, start = np.zeros(1, CLOCK), layout.plan()
+    clock = table[0]
+    clock["epoch"], clock["heat"], clock["max_td_ms"] = -1, schedule.heat, goal.max_td_ms
+    epochs = min(max(schedule.steps // max(2 * len(layout.votes), LEAST_EPOCH), 2), MOST_EPOCHS)
+    clock["epochs"], clock["steps"] = epochs, max(schedule.steps // epochs, 1)
+    clock["pace"], clock["shards"] = max(0.3, 3 / epochs), start.shards - layout.shards["held"].sum()
+    clock["counts_moves"], clock["broken"] = schedule.max_moves is not None, inf
+    best = start.shard_of, start.voting, start.leaders, start.block_txs
+    return Course(table, free, planner.inbound_ms, relay_space(bench.tables, start.shards), *best)
+
+
+def _confine(bench: Bench, schedule: Schedule) -> Ints:
+    """Hold the shards that the schedule leaves out, and return the nodes to work on, unless that is all.
 
     The others become a problem of their own, with their present parts of the limits on SIP and TD.
     """
     layout, shards, only = bench.layout, bench.layout.shards, schedule.only
     if only is None:
-        return None
+        return np.empty(0, np.int64)
     if not schedule.leaders_alone:
         time_at(bench.tables, layout, 0.0, False, False)
         failures, rounds_ms = shards["failure"] + 1e-300, shards["load"] * shards["round_ms"] + 1e-300
@@ -170,37 +163,3 @@ def _confine(bench: Bench, schedule: Schedule) -> Ints | None:
         bench.prices["hazard_limit"] *= failures[only].sum() / failures.sum()
         bench.prices["budget_share"] = rounds_ms[only].sum() / rounds_ms.sum()
     return np.flatnonzero(only[layout.shard_of] & (layout.votes | (not schedule.leaders_alone)))
-
-
-def _weigh_ways(bench: Bench, planner: Evaluator) -> float:
-    """Bring the relay and the links up to date. Returns the part of TD that is spent outside the rounds."""
-    fill_relay_field(bench.tables, bench.layout, planner.inbound_ms, bench.reach, bench.field)
-    return weigh_ways(bench.tables, bench.layout, relay_space(bench.tables, len(bench.layout.shards)))
-
-
-def _reprice(bench: Bench, planner: Evaluator, goal: Goal, first: bool) -> float:
-    """Size and time the blocks, and price the links. Returns the rate that the plan carries."""
-    tables, layout, prices = bench.tables, bench.layout, bench.prices[0]
-    prices["budget_ms"] = (goal.max_td_ms - _weigh_ways(bench, planner)) * prices["budget_share"]
-    if first:
-        time_at(tables, layout, 0.0, False, False)
-    rate = inf
-    # Blocks and the waits at links depend on each other. Between epochs they only have to follow.
-    for _ in range((4 if first else 1) if len(layout.links) else 1):
-        if len(layout.links) and prices["best_rate"]:
-            time_at(tables, layout, min(prices["best_rate"], rate, _ceiling(bench)), False, False)
-        solve_blocks(tables.constants, layout.shards, bench.prices, 0.5 if len(layout.links) else 1.0)
-        rate = min(prices["best_rate"], _ceiling(bench))
-    time_at(tables, layout, rate, False, False)
-    if len(layout.links):
-        pricing.price_links(prices, layout, first)
-    return float(rate)
-
-
-def _ceiling(bench: Bench) -> float:
-    layout = bench.layout
-    return (
-        links_rate(bench.tables.constants, layout.shards, layout.links, layout.uses)
-        if len(layout.links)
-        else inf
-    )

@@ -4,9 +4,8 @@ from math import exp, inf, log, log1p
 
 import numpy as np
 
-from iiot_shard.compiled import Record, Records
+from iiot_shard.compiled import Record, Records, inner
 from iiot_shard.model.figures import SIP_FLOOR
-from iiot_shard.model.tables import Layout
 from iiot_shard.search.anneal.block_sizes import PRICES
 from iiot_shard.search.goal import Goal
 
@@ -36,26 +35,31 @@ def first_prices(goal: Goal) -> Records:
     return table
 
 
+@inner
 def price_risk(prices: Record, steps: int, pace: float, done: float) -> None:
     """Risk gets dearer while the plan is mostly over its limit.
 
     The price is capped early on, where a high one would freeze the shards' sizes.
     """
-    price = prices["hazard_price"] * exp(pace * (prices["unsafe_steps"] / steps - UNSAFE_SHARE))
-    prices["hazard_price"] = min(max(price, LEAST_HAZARD_PRICE), HOT_HAZARD_PRICE * HAZARD_PRICE_GROWTH**done)
+    price = prices.hazard_price * exp(pace * (prices.unsafe_steps / steps - UNSAFE_SHARE))
+    prices.hazard_price = min(
+        max(price, LEAST_HAZARD_PRICE), HOT_HAZARD_PRICE * HAZARD_PRICE_GROWTH ** min(done, 1.0)
+    )
 
 
+@inner
 def price_moves(prices: Record) -> None:
     """Moves get dearer while all that are allowed are used."""
-    change = MOVE_PRICE_UP if prices["moves"] >= prices["max_moves"] - 1 else MOVE_PRICE_DOWN
-    prices["move_price"] = min(max(prices["move_price"], prices["temperature"] / 4) * change, MOST_MOVE_PRICE)
+    change = MOVE_PRICE_UP if prices.moves >= prices.max_moves - 1 else MOVE_PRICE_DOWN
+    prices.move_price = min(max(prices.move_price, prices.temperature / 4) * change, MOST_MOVE_PRICE)
 
 
+@inner
 def price_losses(prices: Record, pace: float) -> None:
     """Traffic that an outage stops gets dearer while there is too much of it."""
-    price = prices["loss_price"] * exp(pace if prices["loss"] > 0 else -pace / 4)
-    prices["loss_price"] = min(max(price, LEAST_LOSS_PRICE), MOST_LOSS_PRICE)
-    prices["stranding_price"] = prices["loss_price"] * (prices["loss"] > 0)
+    price = prices.loss_price * exp(pace if prices.loss > 0 else -pace / 4)
+    prices.loss_price = min(max(price, LEAST_LOSS_PRICE), MOST_LOSS_PRICE)
+    prices.stranding_price = prices.loss_price * (prices.loss > 0)
 
 
 def price_deadline(prices: Record, late: float, pace: float) -> None:
@@ -67,31 +71,37 @@ def price_deadline(prices: Record, late: float, pace: float) -> None:
     )
 
 
-def price_links(prices: Record, layout: Layout, first: bool) -> None:
+@inner
+def price_links(prices: Record, shards: Records, links: Records, uses: Records, first: bool) -> None:
     """Give each link a toll for a byte: for nearing its capacity, and for the waits that it causes.
 
     Links join the soft minimum that stands for TP. The fuller they are, the less the shards' costs weigh.
     """
-    links, uses = layout.links, layout.uses
-    fills = np.minimum(prices["rate"] * links["crossing"] * links["whole_byte_ms"], 1e3) ** LINK_SHARPNESS
-    weight = max(1 / (1 + fills.sum()), LEAST_SHARDS_WEIGHT)
-    waits_ms = layout.shards["load"] @ (uses["wait_ms"] * (uses["copies"] > 0))
-    worth = fills / (1 + fills.sum()) + weight * prices["delay"] * WAITS_PER_ROUND * waits_ms
-    tolls = worth / np.maximum(links["crossing"], 1e-300)
-    memory = 0 if first else TOLL_MEMORY
-    links["toll"] = memory * links["toll"] + (1 - memory) * tolls
-    prices["shards_weight"] = memory * prices["shards_weight"] + (1 - memory) * weight
+    total, memory = 1.0, 0.0 if first else TOLL_MEMORY
+    for number in range(len(links)):
+        total += _crowding(prices, links[number])
+    weight = max(1 / total, LEAST_SHARDS_WEIGHT)
+    for number in range(len(links)):
+        link, waits_ms = links[number], 0.0
+        for index in range(len(shards)):
+            waits_ms += shards[index].load * uses[index, number].wait_ms * (uses[index, number].copies > 0)
+        worth = _crowding(prices, link) / total + weight * prices.delay * WAITS_PER_ROUND * waits_ms
+        link.toll = memory * link.toll + (1 - memory) * worth / max(link.crossing, 1e-300)
+    prices.shards_weight = memory * prices.shards_weight + (1 - memory) * weight
 
 
-def rank(layout: Layout, prices: Record, rate: float, late: float) -> tuple[float, float, float]:
+@inner
+def _crowding(prices: Record, link: Record) -> float:
+    return float(min(prices.rate * link.crossing * link.whole_byte_ms, 1e3) ** LINK_SHARPNESS)
+
+
+@inner
+def rank(shards: Records, prices: Record, rate: float, late: float) -> tuple[float, float, float]:
     """Lower is better: broken rules, then the distance to the goal's bounds, then throughput."""
-    shards = layout.shards
-    slow = max(prices["rounds_ms"] - prices["budget_ms"], 0) / prices["rounds_ms"]
-    ratios = (
-        prices["hazard"] ** 0.25,
-        shards["exposure"].max() / prices["max_lmn"],
-        prices["floor"] / rate,
-        min(late, 1e3),
-    )
-    broken = shards["excess"].sum() + max(prices["moves"] - prices["max_moves"], 0)
-    return broken, slow + 4 * prices["loss"] + sum(log(ratio) for ratio in ratios if ratio > 1), -rate
+    broken, lmn = max(prices.moves - prices.max_moves, 0), 0.0
+    for index in range(len(shards)):
+        broken, lmn = broken + shards[index].excess, max(lmn, shards[index].exposure)
+    missed = max(prices.rounds_ms - prices.budget_ms, 0.0) / prices.rounds_ms + 4 * prices.loss
+    for ratio in (prices.hazard**0.25, lmn / prices.max_lmn, prices.floor / rate, min(late, 1e3)):
+        missed += log(ratio) if ratio > 1 else 0.0
+    return float(broken), missed, -rate

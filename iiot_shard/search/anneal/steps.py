@@ -32,11 +32,10 @@ MEMORY = 200  # steps, over which an error is averaged
 RETIME = 0.03  # a shard is timed again if the block that it needs is this far from the one it was timed with
 
 
-@kernel
+@inner
 def take_steps(given: Bench, all_draws: Floats) -> None:
-    """Try one step for each row of `all_draws`."""
+    """Try one step for each row of `all_draws`, once stock has been taken."""
     bench, draws = borrowed((given, all_draws))
-    _take_stock(bench)
     for row in range(len(draws)):
         draw = draws[row]
         bench.prices[0].unsafe_steps += bench.prices[0].hazard > 1
@@ -52,9 +51,10 @@ def take_steps(given: Bench, all_draws: Floats) -> None:
                 _undo(bench)
 
 
-@part
-def _take_stock(bench: Bench) -> None:
+@kernel
+def take_stock(given: Bench) -> None:
     """Count the plan's moves, risk and losses, and cost its shards at the present prices."""
+    bench = borrowed(given)
     layout, prices, total = bench.layout, bench.prices[0], bench.lost[TOTAL]
     prices.hazard = prices.moves = prices.unsafe_steps = prices.loss = 0
     for node in range(len(layout.shard_of)):
