@@ -152,9 +152,12 @@ def generator(seed: int, *place: int) -> np.random.Generator:
 
 
 def run_all(function: Callable[[Item], Result], items: Sequence[Item], workers: int | None) -> list[Result]:
-    """`function` of each item, in order. Threads suffice, as the kernels release the GIL."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    pool = ThreadPoolExecutor(workers or cores)
+    """`function` of each item, in order. Threads suffice, as the kernels release the GIL.
+
+    By default there is one more than there are cores, as one is often waiting for the GIL.
+    """
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    pool = ThreadPoolExecutor(workers or cores + (cores > 1))
     try:
         futures = [pool.submit(function, item) for item in items]
         for future in futures:

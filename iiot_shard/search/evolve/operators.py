@@ -32,7 +32,7 @@ def extract_features(
 
     # The same weights, as votes for each node's shard.
     shard_of, voting = parent.plan.shard_of.copy(), parent.plan.voting.copy()
-    labels = np.array([align(elite.plan.shard_of, shard_of) for elite in elites])
+    labels = align(np.array([elite.plan.shard_of for elite in elites], np.int64), shard_of)
     votes = [weights @ (labels == row) for row in labels]
     feature = labels[np.argmax(votes, axis=0), np.arange(len(shard_of))]
     able = voting | (local.scenario.may_be_client & (weights @ [elite.plan.voting for elite in elites] > 0.5))
@@ -61,8 +61,9 @@ def mutate(
 
 
 def align(labels: Ints, target: Ints) -> Ints:
-    """Rename each shard of `labels` to the shard of `target` with which it shares most nodes."""
-    width = target.max() + 1
+    """Rename each shard in each row of `labels` to the shard of `target` with which it shares most nodes."""
+    width, counts = target.max() + 1, labels.max(axis=-1, keepdims=True) + 1
+    labels = labels + np.cumsum(counts).reshape(counts.shape) - counts
     pairs, shared = np.unique(labels * width + target, return_counts=True)
     pairs = pairs[np.lexsort((-shared, pairs // width))]
     best = pairs[np.unique(pairs // width, return_index=True)[1]]
