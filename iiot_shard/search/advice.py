@@ -30,13 +30,14 @@ from iiot_shard.search.changes import (
     span_text,
     with_risks_capped,
 )
+from iiot_shard.search.evolve.campaign import LARGE_FLEET
 from iiot_shard.search.evolve.operators import recount
 from iiot_shard.search.finishing import timed
 from iiot_shard.search.goal import Goal, users_goal
 from iiot_shard.search.jobs import Job, Member, generator, run_all, standing
 from iiot_shard.search.starts import repair, start_plan
 
-PASSES = 1000  # of about 12,000 in a `plan`
+PASSES, LARGE_FLEET_PASSES = 1000, 550  # of about 12,000 and 6,500 in a `plan`
 LARGE_SHARE = 3  # A change of roles or limits gets this many times the passes of a small change.
 GENTLE, WARM = 0.002, 0.02  # the heat for the plan as it is, and for one with other shards
 WORTH, ALMOST = (
@@ -70,7 +71,8 @@ def advise(
     too_risky = _lower_risks(small, merged.condense(safest.plan), front)
     # The unchanged scenario gets the same search, so that no change is credited with what luck finds.
     tried = [Proposal("limit", "", "", small, plan), *too_risky, *proposals(small, plan)]
-    passes = PASSES * effort / sum(LARGE_SHARE if proposal.regroups else 1 for proposal in tried)
+    passes: float = LARGE_FLEET_PASSES if (~small.never_votes).sum() >= LARGE_FLEET else PASSES
+    passes *= effort / sum(LARGE_SHARE if proposal.regroups else 1 for proposal in tried)
     control, *found = run_all(partial(_try, passes, seed), tried, workers)
     base = min(
         best.objectives, control or best.objectives, key=lambda it: (distance(it, scenario), -merit(it))

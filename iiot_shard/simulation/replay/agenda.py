@@ -1,4 +1,9 @@
-"""Compiled: the events to come, as a heap in one array. Numba's `heapq` takes several times as long."""
+"""Compiled: the events to come, as a heap in one array. Numba's `heapq` takes several times as long.
+
+The `serial` of the array's last record counts them.
+"""
+
+from math import inf
 
 from iiot_shard.compiled import Record, Records, inner, part
 
@@ -16,10 +21,11 @@ def add(
 ) -> None:
     """Events of one moment keep the order in which they were added. A full agenda ends the run."""
     run.events += 1
-    if run.pending + BRANCHES >= len(agenda):
+    place = agenda[-1].serial
+    if place + BRANCHES >= len(agenda):
         run.crowded = 1
         return
-    place, run.pending = run.pending, run.pending + 1
+    agenda[-1].serial += 1
     while place and agenda[(place - 1) // BRANCHES].ms > ms:
         agenda[place] = agenda[(place - 1) // BRANCHES]
         place = (place - 1) // BRANCHES
@@ -29,9 +35,15 @@ def add(
 
 
 @part
-def drop_first(agenda: Records, run: Record) -> None:
+def first_ms(agenda: Records) -> float:
+    """When the earliest event is; infinite if there is none."""
+    return float(agenda[0].ms) if agenda[-1].serial else inf
+
+
+@part
+def drop_first(agenda: Records) -> None:
     """Take the earliest event off."""
-    run.pending = count = run.pending - 1
+    agenda[-1].serial = count = agenda[-1].serial - 1
     last, place = agenda[count], 0
     while BRANCHES * place + 1 < count:
         first = child = BRANCHES * place + 1

@@ -1,14 +1,18 @@
-"""Compiled: the replay's events, in the order of their times."""
+"""Compiled: the replay's events, in the order of their times.
+
+Without link capacities, nothing from outside can change a round once its block is cut. Each round is then
+played to its end at once, from a second agenda. That one stays small, which is several times quicker.
+"""
 
 from math import ceil, inf, isnan
 
-from iiot_shard.compiled import borrowed, kernel, part
+from iiot_shard.compiled import Records, borrowed, kernel, part
 from iiot_shard.simulation.paths import ARRIVAL
-from iiot_shard.simulation.replay.agenda import add, drop_first
+from iiot_shard.simulation.replay.agenda import add, drop_first, first_ms
 from iiot_shard.simulation.replay.state import NOTHING, State
 from iiot_shard.simulation.replay.steps import AWAIT_BLOCK, CHECK, CUT, SEND_BLOCK, SPEND, UPLOAD, VOTE
 
-RESUME, TIMER, A_BLOCK, A_VOTE, A_BATCH = range(5)
+RESUME, A_BLOCK, A_VOTE, IDLE, TIMER, A_BATCH = range(6)  # The first three belong to a round.
 VOTES_PER_BLOCK = 2
 NEXT_BLOCK = -2  # what a member awaits, if not a vote
 
@@ -21,20 +25,24 @@ def replay(given: State) -> None:
     for member in range(0 if run.events else len(state.members)):
         _wake(state, 0.0, RESUME, member)
     while run.events < run.max_events and not (run.out_of_room or run.crowded):
-        leaves_ms = state.parcels[run.parcel].leaves_ms if run.parcel < len(state.parcels) else inf
-        next_ms = min(leaves_ms, state.agenda[0].ms if run.pending else inf)
-        if next_ms >= run.end_ms or (not run.unfinished and next_ms > run.least_ms):
-            break
-        run.now_ms = next_ms
-        if leaves_ms == next_ms:
-            _submit(state, run.parcel)
-            run.parcel += 1
-            continue
-        event = state.agenda[0]
+        agenda, next_ms = state.round, first_ms(state.round)
+        if next_ms == inf:
+            leaves_ms = state.parcels[run.parcel].leaves_ms if run.parcel < len(state.parcels) else inf
+            agenda, next_ms = state.agenda, min(leaves_ms, first_ms(state.agenda))
+            if next_ms >= run.end_ms or (not run.unfinished and next_ms > run.least_ms):
+                break
+            if leaves_ms == next_ms:
+                run.now_ms = next_ms
+                _submit(state, run.parcel)
+                run.parcel += 1
+                continue
+        run.now_ms, run.latest_ms, event = next_ms, max(run.latest_ms, next_ms), agenda[0]
         kind, hop, who, what, size_bytes = event.kind, event.hop, event.who, event.what, event.size_bytes
-        drop_first(state.agenda, run)
+        drop_first(agenda)
         if kind == RESUME:
             _take_steps(state, who)
+        elif kind == IDLE:
+            _await_cut(state, who)
         elif kind == TIMER:
             _cut_if_due(state, who)
         elif state.hops[hop].link != ARRIVAL:
@@ -49,8 +57,13 @@ def replay(given: State) -> None:
 
 
 @part
+def _agenda(state: State, kind: int) -> Records:
+    return state.round if kind < IDLE and not len(state.link_byte_ms) else state.agenda
+
+
+@part
 def _wake(state: State, ms: float, kind: int, who: int) -> None:
-    add(state.agenda, state.run[0], ms, kind, who, who, who, 0.0)
+    add(_agenda(state, kind), state.run[0], ms, kind, who, who, who, 0.0)
 
 
 @part
@@ -60,7 +73,7 @@ def _carry(state: State, ms: float, kind: int, way: int, who: int, what: int, si
         to = state.hops[hop]
         # A vote changes nothing at a place that has its quorum already.
         if kind != A_VOTE or to.link != ARRIVAL or _heard(state, to.place, what) < quorum:
-            add(state.agenda, state.run[0], ms + to.after_ms, kind, hop, who, what, size)
+            add(_agenda(state, kind), state.run[0], ms + to.after_ms, kind, hop, who, what, size)
 
 
 @part
@@ -75,12 +88,13 @@ def _take_steps(state: State, who: int) -> None:
     """Let a member go on until it has to wait."""
     run, member = state.run[0], state.members[who]
     shard, blocks = state.shards[member.shard], state.blocks[member.shard]
+    member.since_ms = run.now_ms
     while member.awaited == NOTHING:
         step = state.steps[member.step]
         member.step += 1
         amount = step.fixed + step.per_tx * (blocks[member.height + 1].end - blocks[member.height].end)
         if step.kind == CUT:
-            _await_cut(state, member.shard)
+            _wake(state, run.now_ms, IDLE, member.shard)
             return
         if step.kind in (CHECK, SPEND):
             if step.kind == SPEND:
@@ -138,7 +152,7 @@ def _deliver(state: State, kind: int, where: int, sender: int, what: int) -> Non
             # A member has its own vote at once, but the count has it only when it has come back.
             if member.awaited == awaited and count + (member.votes_back < awaited) >= quorum:
                 member.awaited = NOTHING
-                _wake(state, state.run[0].now_ms, RESUME, who)
+                _wake(state, max(state.run[0].now_ms, member.since_ms), RESUME, who)
 
 
 @part
@@ -151,7 +165,7 @@ def _commit(state: State, who: int) -> None:
     if block.holders == shard.present:
         block.everywhere_ms, shard.reached = run.now_ms, member.height
         if not shard.done and (shard.reached >= shard.last_height or block.end >= shard.total):
-            shard.done = 1
+            shard.done, run.least_ms = 1, max(run.least_ms, run.now_ms)
             run.unfinished -= 1
     if who == shard.leader:
         block.leader_ms = run.now_ms

@@ -189,9 +189,15 @@ class _Stage:
                 state = state._replace(blocks=np.hstack([state.blocks, _no_blocks(*state.blocks.shape)]))
             else:
                 break
-        self._network.env.run(float(state.run[0]["now_ms"]) or None)
+        now_ms = float(min(run["latest_ms"], end_ms, inf if run["unfinished"] else run["least_ms"]))
+        self._network.env.run(now_ms or None)
+        for moment in ("leader_ms", "first_ms", "everywhere_ms"):  # The last rounds have run past the end.
+            state.blocks[moment][state.blocks[moment] > now_ms] = inf
         for shard, row, blocks in zip(self.shards, state.shards, state.blocks, strict=True):
-            rows, shard.ledger.reached = blocks[: row["proposed"] + 1].tolist(), int(row["reached"])
+            rows, shard.ledger.reached = (
+                blocks[: row["proposed"] + 1].tolist(),
+                int((blocks["everywhere_ms"] < inf).sum()),
+            )
             for height, (proposed_ms, leader_ms, first_ms, everywhere_ms, end, holders) in enumerate(
                 rows[1:]
             ):
@@ -210,7 +216,8 @@ class _Stage:
         run["overhead_ms"], run["least_ms"], run["end_ms"] = protocol.round_overhead_ms, least_ms, end_ms
         return State(
             run=run,
-            agenda=np.empty(room * len(self._hops), records.EVENT),
+            agenda=np.zeros(room * len(self._hops), records.EVENT),
+            round=np.zeros(room * len(self._hops), records.EVENT),
             shards=shards,
             members=np.concatenate(self._members),
             places=np.array(self._places, records.PLACE),

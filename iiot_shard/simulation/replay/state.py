@@ -19,7 +19,7 @@ HOP = _record("link place copies first end", "after_ms", np.int32)
 """`first` to `end` are the hops that follow. A way is a hop that has only those."""
 MEMBER = _record(
     "shard place way first_step step height votes_cast votes_back awaited",
-    "check_ms byte_ms checked_ms spent_ms sent_ms",
+    "check_ms byte_ms checked_ms spent_ms sent_ms since_ms",
 )
 """Votes are numbered in the order of casting. `votes_back` of its own have reached the member's site."""
 PLACE = _record("first end height", "")
@@ -37,8 +37,8 @@ EVENT = _record("serial hop who what kind", "ms size_bytes", np.int32)
 """`who` is a member or a shard, and `what` a height, a vote or a transaction."""
 TALLY = _record("vote count", "", np.int32)
 RUN = _record(
-    "shared empty_blocks unfinished events max_events parcel pending crowded out_of_room",
-    "tx_bytes vote_bytes overhead_ms now_ms least_ms end_ms",
+    "shared empty_blocks unfinished events max_events parcel crowded out_of_room",
+    "tx_bytes vote_bytes overhead_ms now_ms latest_ms least_ms end_ms",
 )
 
 
@@ -47,6 +47,7 @@ class State(NamedTuple):
 
     run: Records
     agenda: Records
+    round: Records
     shards: Records
     members: Records
     places: Records
