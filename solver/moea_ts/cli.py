@@ -29,7 +29,7 @@ def study(
         typer.Option(
             metavar="NAME",
             help="A benchmark (WFG3), one at a given size (WFG3@10), a suite (DTLZ, MaF, WFG, "
-            "all, tuning, held-out), or your own as package.module:factory=ARG. "
+            "all, tuning, held-out, unseen), or your own as package.module:factory=ARG. "
             "Repeat for more. Default: all.",
         ),
     ] = None,

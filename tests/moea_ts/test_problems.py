@@ -9,7 +9,7 @@ from pymoo.problems import get_problem
 from moea_ts.study.lattice import lattice
 from moea_ts.study.problems import BENCHMARKS, SUITES, benchmark, wider
 from moea_ts.study.problems.fronts import reference_front
-from moea_ts.study.problems.wider_set import HELD_OUT, TUNING, WIDER
+from moea_ts.study.problems.wider_set import HELD_OUT, TUNING, UNSEEN, WIDER
 from moea_ts.study.scores import hypervolume, igd_plus
 
 VECTORS = Path(__file__).parents[3] / "shared" / "data" / "vectors"
@@ -96,8 +96,9 @@ def test_hypervolume_of_two_boxes(objectives):
 
 
 def test_no_held_out_problem_is_tuned_on():
-    assert not TUNING.keys() & HELD_OUT.keys()
-    assert 2 * sum(wider(name).constraints is not None for name in HELD_OUT) == len(HELD_OUT) >= 12
+    assert len(WIDER) == len(TUNING) + len(HELD_OUT) + len(UNSEEN)
+    for suite in (HELD_OUT, UNSEEN):
+        assert 2 * sum(wider(name).constraints is not None for name in suite) == len(suite) >= 12
 
 
 @pytest.mark.parametrize("name", [name for name in WIDER if "DTLZ" in name or "ZDT4" in name])

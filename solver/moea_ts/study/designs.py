@@ -7,7 +7,7 @@ from moea_ts.study.algorithms import ABLATIONS, PEERS, RIVALS, UNCONSTRAINED, al
 from moea_ts.study.algorithms.lsmaode import LEAST_POPULATION
 from moea_ts.study.errors import StudyError, unknown
 from moea_ts.study.problems import BENCHMARKS, SUITES, benchmark, is_outside, outside, wider
-from moea_ts.study.problems.wider_set import HELD_OUT, TUNING, WIDER
+from moea_ts.study.problems.wider_set import WIDER, WIDER_SUITES
 from moea_ts.study.runs import Case, Run
 
 _POPULATIONS = {5: 210, 8: 120, 10: 220, 15: 120, 20: 210}
@@ -100,7 +100,7 @@ def _cases(spec: str, sizes: Sizes) -> list[Case]:
     group, sized, size = spec.partition("@")
     if sized and not size.isdecimal():
         raise StudyError(f"{spec}: a number of objectives must follow the @, as in WFG3@10.")
-    groups = {"all": BENCHMARKS, **SUITES, "tuning": tuple(TUNING), "held-out": tuple(HELD_OUT)}
+    groups = {"all": BENCHMARKS, **SUITES} | {name: tuple(suite) for name, suite in WIDER_SUITES.items()}
     groups |= {name: (name,) for name in (*BENCHMARKS, *WIDER)}
     names = {key.lower(): names for key, names in groups.items()}.get(group.lower())
     if names is None:

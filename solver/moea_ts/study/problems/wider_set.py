@@ -1,6 +1,7 @@
 """Constrained, real-world and rotated problems, beyond the paper's. Most are pymoo's.
 
-The default preset is tuned on `TUNING`. `HELD_OUT` is only reported: never tune on it.
+The default preset is tuned on `TUNING`. `HELD_OUT` and `UNSEEN` are only reported: never tune on them.
+The losses on `HELD_OUT` showed which kinds of problem to add to `TUNING`. `UNSEEN` has had no such say.
 """
 
 from collections.abc import Callable
@@ -64,6 +65,16 @@ def _water() -> Definition:
     from pymoo.problems.multi.wrm import WRM
 
     return of_pymoo(WRM())
+
+
+def _omni_test() -> Definition:
+    from pymoo.problems.multi.omnitest import OmniTest
+
+    return of_pymoo(OmniTest(n_var=10))
+
+
+def _inverted_dtlz1() -> Definition:
+    return replace(_named("dtlz1^-1", n_obj=3), front=(1 - lattice(_FRONT_POINTS, 3)) / 2)
 
 
 def _rotated(base: Definition, positions: int, seed: int) -> Definition:
@@ -141,6 +152,7 @@ TUNING: _Table = {
     "MW11": lambda: _named("mw11"),
     "MW13": lambda: _named("mw13"),
     "DAS-CMOP1": lambda: _named("dascmop1", 5),
+    "DAS-CMOP2": lambda: _named("dascmop2", 8),
     "DAS-CMOP5": lambda: _named("dascmop5", 8),
     "DAS-CMOP7": lambda: _named("dascmop7", 12),
     "CTP4": lambda: _named("ctp4"),
@@ -152,6 +164,7 @@ TUNING: _Table = {
     "ZCAT1": lambda: _named("zcat1", n_obj=3),
     "convex-DTLZ2": lambda: _dtlz("convex_dtlz2"),
     "rotated-DTLZ1": lambda: _off_centre(_rotated(_dtlz("dtlz1"), 2, seed=1), 2, seed=1),
+    "rotated-wide-DTLZ1": lambda: _off_centre(_rotated(_dtlz("dtlz1", n_var=14), 2, seed=4), 2, seed=4),
     "rotated-ZDT4": lambda: _off_centre(_rotated(_zdt4(), 1, seed=2), 1, seed=2),
     "relaxed-welded-beam": lambda: _relaxed(_named("welded_beam")),
     "relaxed-truss": lambda: _relaxed(_truss()),
@@ -169,12 +182,27 @@ HELD_OUT: _Table = {
     "ZCAT5": lambda: _named("zcat5", n_obj=2),
     "ZCAT12": lambda: _named("zcat12", n_obj=3),
     "convex-DTLZ4": lambda: _dtlz("convex_dtlz4"),
-    "inverted-DTLZ1": lambda: replace(_named("dtlz1^-1", n_obj=3), front=(1 - lattice(_FRONT_POINTS, 3)) / 2),
+    "inverted-DTLZ1": _inverted_dtlz1,
     "rotated-DTLZ3": lambda: _off_centre(_rotated(_dtlz("dtlz3"), 2, seed=3), 2, seed=3),
     "relaxed-car-side": lambda: _relaxed(_named("carside")),
     "relaxed-disc-brake": lambda: _relaxed(_disc_brake()),
 }
-WIDER = TUNING | HELD_OUT
+UNSEEN: _Table = {
+    "C1-DTLZ1": lambda: _dtlz("c1dtlz1", n_var=7),
+    "MW6": lambda: _named("mw6"),
+    "MW12": lambda: _named("mw12"),
+    "DAS-CMOP8": lambda: _named("dascmop8", 7),
+    "CTP7": lambda: _named("ctp7"),
+    "TNK": lambda: _named("tnk"),
+    "ZDT1": lambda: _named("zdt1"),
+    "ZCAT8": lambda: _named("zcat8", n_obj=2),
+    "ZCAT17": lambda: _named("zcat17", n_obj=3),
+    "omni-test": _omni_test,
+    "rotated-inverted-DTLZ1": lambda: _off_centre(_rotated(_inverted_dtlz1(), 2, seed=5), 2, seed=5),
+    "relaxed-OSY": lambda: _relaxed(_named("osy")),
+}
+WIDER_SUITES = {"tuning": TUNING, "held-out": HELD_OUT, "unseen": UNSEEN}
+WIDER = TUNING | HELD_OUT | UNSEEN
 
 
 @cache
