@@ -80,6 +80,7 @@ SHARD = np.dtype(
         ("paired", float),  # the share whose source and target, or partner, are both among its nodes
         ("way_ms", float),  # its clients' part of TD
         ("relay_ms", float),  # the rest is the local search's bookkeeping
+        ("farthest_ms", float),
         ("toll", float),
         ("held", np.int64),  # 1 if another run works on it
         ("anchor", np.int64),

@@ -23,10 +23,10 @@ LIKE = {"site_of": SITES, "verify_per_s": np.full(24, 5000.0), "uplink_mbps": np
 MIXED = np.arange(24) // 8  # each shard has members at every site
 
 
-def annealed(scenario, shard_of, is_client=None, steps=20_000):
+def annealed(scenario, shard_of, is_client=None, steps=20_000, seed=0):
     local, goal = LocalSearch(Evaluator(scenario)), users_goal(scenario)
     start = with_leaders(local, shard_of, is_client=is_client)
-    return local.fit_blocks(local.anneal(start, goal, Schedule(steps), np.random.default_rng(0)), goal)
+    return local.fit_blocks(local.anneal(start, goal, Schedule(steps), np.random.default_rng(seed)), goal)
 
 
 def by_site(found):
@@ -72,7 +72,8 @@ def test_clients_go_where_there_is_room():
     assert len(found.plan.clients(found.plan.shard_of[0])) >= 14
 
 
-def test_a_tight_deadline_keeps_a_far_member_out():
+@pytest.mark.parametrize("seed", range(8))
+def test_a_tight_deadline_keeps_a_far_member_out(seed):
     latency_ms = np.array([[0, 1, 60], [1, 0, 60], [60, 60, 0.0]])
     rules = Rules(may_be_client=tuple(range(24)))
     quiet = np.where(SITES == 2, 0, 5.0)
@@ -80,7 +81,7 @@ def test_a_tight_deadline_keeps_a_far_member_out():
     scenario = replace(
         scenario, risk=np.where(SITES == 2, 0, 0.05), limits=Limits(max_sip=0.02, max_p99_ms=45)
     )
-    found = annealed(scenario, np.zeros(24, int), is_client=(np.arange(24) > 9))
+    found = annealed(scenario, np.zeros(24, int), is_client=(np.arange(24) > 9), seed=seed)
     assert found.objectives.figure("p99_ms") <= 45
 
 

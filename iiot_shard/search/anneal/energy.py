@@ -41,6 +41,16 @@ def weigh_relay(bench: Bench, members: Ints, shard: Record) -> None:
 
 
 @part
+def weigh_distance(bench: Bench, members: Ints, shard: Record) -> None:
+    """Fill in the shard's `farthest_ms`: a soft maximum, so that each far member that leaves lowers it."""
+    nodes, total = bench.tables.nodes, 0.0
+    if bench.prices[0].deadline_price:
+        for i in range(shard.size):
+            total += bench.tables.latency_ms[nodes[shard.leader].site, nodes[members[i]].site] ** 8
+        shard.farthest_ms = total**0.125
+
+
+@part
 def weigh_tolls(bench: Bench, members: Ints, shard: Record) -> None:
     """Fill in the shard's `toll`: the price of its bytes on the links. Votes are taken to pass the leader."""
     nodes, fixed, route, links = (
@@ -152,7 +162,7 @@ def _lateness(prices: Record, shard: Record) -> float:
     )
     block = own * cycle_ms
     last_ms = empty_ms + max(block * shard.slope_ms, block * shard.slowest_ms + shard.votes_ms / 2)
-    ratio = (cycle_ms + last_ms) / prices.deadline_ms
+    ratio = (cycle_ms + last_ms + shard.farthest_ms) / prices.deadline_ms
     return float(ratio**3 if ratio < 1 else 1 + 3 * log(ratio))
 
 

@@ -18,6 +18,7 @@ from iiot_shard.search.anneal.energy import (
     risk_energy,
     shard_cost,
     shard_hazard,
+    weigh_distance,
     weigh_losses,
     weigh_relay,
     weigh_tolls,
@@ -77,6 +78,7 @@ def take_stock(given: Bench) -> None:
 @part
 def _weigh_ways(bench: Bench, members: Ints, shard: Record, row: int) -> None:
     weigh_relay(bench, members, shard)
+    weigh_distance(bench, members, shard)
     weigh_tolls(bench, members, shard)
     weigh_losses(bench, members, shard, row)
 
