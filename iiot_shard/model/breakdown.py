@@ -115,7 +115,7 @@ def _paces(tables: Tables, layout: Layout) -> tuple[list[Pace], list[int]]:
 
     def first_with_most(values: Floats) -> Ints:
         most = np.flatnonzero(values == np.maximum.reduceat(values, starts)[home])
-        return members[most[np.searchsorted(most, starts)]]
+        return np.asarray(members[most[np.searchsorted(most, starts)]])
 
     own = (
         fixed["submit_to_all"] * nodes["origin"][members] / np.where(shards["load"], shards["load"], 1)[home]

@@ -9,7 +9,8 @@ import numpy as np
 
 from iiot_shard.model.evaluator import Evaluator
 from iiot_shard.model.kernels import links_rate, settle, time_at
-from iiot_shard.model.latency.loaded import LoadedPlan, aimed_deadline_ms
+from iiot_shard.model.latency import loaded_plan
+from iiot_shard.model.latency.loaded import aimed_deadline_ms
 from iiot_shard.model.limits import distance, merit
 from iiot_shard.model.plan import Plan, ScoredPlan
 from iiot_shard.model.tables import Layout, lay_out
@@ -43,10 +44,7 @@ class Fitter:
 
     def lateness(self, plan: Plan) -> float:
         """The plan's p99 with the shortest batch waits, over the deadline less its margins."""
-        layout = lay_out(self.evaluator.tables, plan)
-        return LoadedPlan(
-            self.evaluator, layout, self.evaluator.objectives(layout, self.evaluator.weigh(layout)).tp
-        ).lateness()
+        return loaded_plan(self.evaluator, plan).lateness()
 
     def fit(self, plan: Plan, goal: Goal) -> ScoredPlan:
         """The plan with its blocks solved, and scored. Batch waits are chosen if there is a deadline."""
@@ -54,11 +52,10 @@ class Fitter:
         layout = lay_out(planner.tables, plan)
         outside_ms = planner.weigh(layout)
         size_blocks(planner, layout, outside_ms, aim)
-        if (
-            planner is self.evaluator
-            or not goal.drawn
-            or not (uncertainty := self.evaluator.scenario.uncertainty)
-        ):
+        if planner is self.evaluator and not planner.scenario.limits.max_p99_ms:
+            return planner.scored(replace(layout.plan(), names=plan.names), layout, outside_ms, p99=False)
+        uncertainty = self.evaluator.scenario.uncertainty
+        if planner is self.evaluator or not goal.drawn or not uncertainty:
             return self._scored(plan, layout)
         tried = list(
             islice(

@@ -13,14 +13,15 @@ if TYPE_CHECKING:
 
 def percentiles(evaluator: Evaluator, plan: Plan, tx_per_s: float) -> tuple[float, float]:
     """The p50 and p99 in ms, with Poisson arrivals. Both are infinite if a backlog would grow without end."""
-    return _loaded(evaluator, plan).percentiles(plan.batch_wait_ms, tx_per_s)
+    return loaded_plan(evaluator, plan).percentiles(plan.batch_wait_ms, tx_per_s)
 
 
 def steady_up_to(evaluator: Evaluator, plan: Plan) -> float:
     """The load up to which the plan's batch waits swamp no member and no link. It is at most TP."""
-    return _loaded(evaluator, plan).steady_up_to(plan.batch_wait_ms)
+    return loaded_plan(evaluator, plan).steady_up_to(plan.batch_wait_ms)
 
 
-def _loaded(evaluator: Evaluator, plan: Plan) -> LoadedPlan:
+def loaded_plan(evaluator: Evaluator, plan: Plan) -> LoadedPlan:
+    """The plan, ready to answer for any waits and any load."""
     layout = evaluator.laid_out(plan)
     return LoadedPlan(evaluator, layout, evaluator.objectives(layout, evaluator.weigh(layout)).tp)

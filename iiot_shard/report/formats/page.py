@@ -1,6 +1,7 @@
 """A report as one HTML file that needs nothing else."""
 
 from base64 import b64encode
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
 
@@ -20,7 +21,10 @@ _ASSETS = Path(__file__).parent / "assets"
 
 def render_page(run: Run) -> str:
     """A run's report.html, in which the reader can move the limits and open any plan."""
-    return render_html(run_document(run), explorer_data(run))
+    # Both halves spend much of their time in kernels.
+    with ThreadPoolExecutor(1) as pool:
+        explorer = pool.submit(explorer_data, run)
+        return render_html(run_document(run), explorer.result())
 
 
 def render_html(document: Document, explorer: dict[str, object] | None = None) -> str:

@@ -70,7 +70,8 @@ def set_up(tables: Tables, layout: Layout, placement: Placement, prices: Records
         np.zeros(1, STEP),
         np.zeros(2, SIDE),
         np.zeros(2, SHARD),
-        *np.zeros((2, 2, most), np.int64),
+        np.zeros((2, most), np.int64),
+        np.zeros((2, most), np.int64),
         np.zeros(most, CHANGE),
     )
     by_speed, errors = _by_speed(layout, placement), np.zeros(2, ERROR)

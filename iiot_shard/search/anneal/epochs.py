@@ -122,7 +122,7 @@ def _reprice(bench: Bench, course: Course) -> float:
 
 @part
 def _time_roughly(bench: Bench, rate: float) -> None:
-    never = np.bool_(False)  # Numba would compile `time_at` once more for a literal.
+    never = bool(0)  # Numba would compile `time_at` once more for a literal.
     time_at(bench.tables, bench.layout, rate, never, never)
 
 
