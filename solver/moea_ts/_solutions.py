@@ -22,11 +22,12 @@ class Solutions:
     def copy(self) -> "Solutions":
         return self.take(np.arange(len(self)))
 
-    def join(self, other: "Solutions") -> "Solutions":
+    def join(self, *others: "Solutions") -> "Solutions":
+        parts = (self, *others)
         return Solutions(
-            np.vstack([self.variables, other.variables]),
-            np.vstack([self.objectives, other.objectives]),
-            np.append(self.violations, other.violations),
+            np.concatenate([part.variables for part in parts]),
+            np.concatenate([part.objectives for part in parts]),
+            np.concatenate([part.violations for part in parts]),
         )
 
     def replace(self, slots: Ints, takers: Ints, children: "Solutions") -> Bools:

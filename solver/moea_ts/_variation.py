@@ -1,12 +1,13 @@
-"""Operators on real vectors: feature extraction, binary crossover and mutation."""
+"""Operators on real vectors: feature extraction, drift, binary crossover and mutation."""
 
 import numpy as np
 
 from moea_ts._jit import kernel
-from moea_ts._types import Floats
+from moea_ts._types import Floats, Ints
 
 _INDEX = 20.0
 """The paper's feature factor mu, which is also the usual index of SBX and of polynomial mutation."""
+_DRIFT_OCTAVES = -1, 4
 
 
 def features(elites: Floats, std: float, rng: np.random.Generator) -> Floats:
@@ -19,6 +20,68 @@ def features(elites: Floats, std: float, rng: np.random.Generator) -> Floats:
     sample = rng.normal(0.0, std / np.sqrt(size - 1), (count, size))
     weights = sample - sample.mean(axis=1, keepdims=True) + 1 / size
     return np.asarray(np.einsum("kw,kwn->kn", weights, elites))
+
+
+def drifts(variables: Floats, objectives: Floats, homes: Ints, size: int, rng: np.random.Generator) -> Floats:
+    """Draw a step along the front for each of `homes`, which number the stacked populations of `size` rows.
+
+    A step is the trend of the variables along a random direction among the objectives. A trend over a whole
+    population is free of its members' own errors, so it still leads somewhere when it is made long.
+    """
+    directions = rng.normal(size=(len(homes), objectives.shape[1]))
+    return _trends(
+        variables, objectives, homes, size, directions, 2 ** rng.uniform(*_DRIFT_OCTAVES, len(homes))
+    )
+
+
+@kernel
+def _trends(
+    variables: Floats, objectives: Floats, homes: Ints, size: int, directions: Floats, lengths: Floats
+) -> Floats:
+    count, width = objectives.shape[1], variables.shape[1]
+    steps = np.zeros((len(homes), width))
+    scores, along, slopes = np.empty((count, size)), np.empty(size), np.empty((count, width))
+    for home in range(len(variables) // size):
+        first = home * size
+        for k in range(count):
+            _standardise(objectives[first : first + size, k], scores[k])
+            for n in range(width):
+                slopes[k, n] = 0.0
+            for j in range(size):
+                for n in range(width):
+                    slopes[k, n] += scores[k, j] * (variables[first + j, n] - variables[first, n])
+        for i in range(len(homes)):
+            if homes[i] != home:
+                continue
+            for j in range(size):
+                along[j] = 0.0
+            for k in range(count):
+                for j in range(size):
+                    along[j] += directions[i, k] * scores[k, j]
+            total = 1e-300
+            for j in range(size):
+                total += abs(along[j])
+            for k in range(count):
+                for n in range(width):
+                    steps[i, n] += lengths[i] * directions[i, k] * slopes[k, n] / total
+    return steps
+
+
+@kernel
+def _standardise(values: Floats, scores: Floats) -> None:
+    """Write the values with a mean of 0 and a sum of squares of 1, or as zeros if they are all the same."""
+    largest, mean, squares = 1e-300, 0.0, 0.0
+    for value in values:
+        largest = max(largest, abs(value))
+    for j in range(len(values)):
+        scores[j] = values[j] / largest - values[0] / largest
+        mean += scores[j] / len(values)
+    for j in range(len(values)):
+        scores[j] -= mean
+        squares += scores[j] * scores[j]
+    factor = squares**-0.5 if squares > 0 else 0.0
+    for j in range(len(values)):
+        scores[j] *= factor
 
 
 def spread_factors(shape: tuple[int, ...], rng: np.random.Generator) -> Floats:

@@ -5,7 +5,11 @@ import pytest
 from scipy import stats
 
 from moea_ts import Brood, Settings, State, _breeder
-from moea_ts._breeder import Breeder, Roulette
+from moea_ts._breeder import Breeder
+from moea_ts._echoes import Echoes
+from moea_ts._roulette import Roulette
+from moea_ts._solutions import Solutions
+from moea_ts._variation import drifts
 
 COUNT = 2000
 PARENT, ELITES, OTHERS = 0.5, (0.4, 0.42), 0.8
@@ -18,7 +22,8 @@ def children(monkeypatch, state, operator, settings=Settings()):  # noqa: B008
     variables[:3] = np.array([PARENT, *ELITES])[:, None]
     variables[3::2] += 0.1
     brood = Brood(state, np.zeros(COUNT, dtype=int), np.tile([1, 2], (COUNT, 1)))
-    return Breeder(np.zeros(10), np.ones(10), settings).breed(brood, variables, np.random.default_rng(0))
+    members = Solutions(variables, variables[:, :2], np.zeros(COUNT))
+    return Breeder(np.zeros(10), np.ones(10), settings).breed(brood, members, np.random.default_rng(0))
 
 
 @pytest.mark.parametrize(
@@ -61,6 +66,40 @@ def test_coordination_moves_one_variable(monkeypatch, operator, settings, law):
 def test_coordination_can_move_one_variable_by_a_difference(monkeypatch):
     steps = (children(monkeypatch, State.COORDINATION, _breeder._DIFFERENCE) - PARENT).sum(axis=1)
     assert np.isclose(np.abs(steps), 0.1).mean() == pytest.approx(0.5, abs=0.04)
+
+
+def test_a_guided_step_goes_half_way_to_an_elite(monkeypatch):
+    bred = children(monkeypatch, State.DIVERSITY, _breeder._GUIDED_STEP)
+    assert bred.mean() == pytest.approx((PARENT + np.mean(ELITES)) / 2, abs=0.003) and bred.std() > 0.04
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1.0, 1e307])
+def test_a_drift_follows_the_front_of_its_own_population(unit):
+    """Each population lies along a line of its own, with errors as large as the gaps between neighbours."""
+    rng, ways = np.random.default_rng(0), np.array([[0.6, 0.8, 0], [0, 0, 1.0]])
+    along = rng.random((2, 200, 1))
+    variables = (5 + along * ways[:, None] + rng.normal(0, 0.01, (2, 200, 3))).reshape(-1, 3)
+    objectives = unit * np.concatenate([along, 1 - along, np.ones_like(along)], axis=2).reshape(-1, 3)
+    homes = rng.integers(2, size=300)
+    steps = drifts(variables, objectives, homes, 200, rng)
+    lengths = np.linalg.norm(steps, axis=1)
+    cosines = (steps * ways[homes]).sum(axis=1) / lengths
+    assert np.abs(cosines).min() > 0.9999 and np.sign(cosines).mean() == pytest.approx(0, abs=0.2)
+    # On a uniform line the trend is a third of its length, and a drift is from half to 16 times the trend.
+    assert [lengths.min(), lengths.max()] == pytest.approx([1 / 6, 16 / 3], rel=0.15)
+
+
+def test_a_population_of_copies_does_not_drift():
+    steps = drifts(np.full((5, 3), 0.1), np.full((5, 2), 0.3), np.zeros(4, int), 5, np.random.default_rng(0))
+    assert not steps.any()
+
+
+def test_an_echo_repeats_the_best_step_of_its_octave():
+    echoes = Echoes()
+    echoes.keep(np.array([-0.1, 0.11, 0.3, 0.001]), np.array([2.0, 1.0, 0.5, 9.0]))
+    steps = echoes.draw(5000, np.random.default_rng(0))
+    shares = [np.isclose(steps, step, rtol=0.04).mean() for step in (0.1, -0.1, 0.3, 0.11, 0.001)]
+    assert shares == pytest.approx([0.1, 0.1, 0.1, 0, 0], abs=0.015)
 
 
 def test_the_roulette_favours_what_succeeds_and_drops_nothing():
