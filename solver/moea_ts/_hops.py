@@ -4,6 +4,8 @@ A child that lands beside a better local optimum is nearly always worse than its
 such a place time: it jumps from a member, and then a small evolution strategy walks downhill from there.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from moea_ts._jit import kernel
@@ -42,13 +44,18 @@ class Hops:
         self._busy: Ints = np.zeros(0, dtype=np.int64)
         """The hops that bred last."""
         self._credit = _FIRST_CREDIT
-        self._generation, self._former, self._stuck = 0, members.objectives.copy(), False
+        self._generation, self._former, self._stuck = 0, [members.objectives.copy()], False
 
-    def breed(self, members: Solutions, rng: np.random.Generator) -> Floats:
-        """Begin a generation, and return the children of the hops under way: none, most of the time."""
+    def breed(self, members: Solutions, rng: np.random.Generator, scouts: Sequence[Solutions] = ()) -> Floats:
+        """Begin a generation, and return the children of the hops under way: none, most of the time.
+
+        No hop starts while one of `scouts` still gains, as it may yet lead the members on.
+        """
         self._generation += 1
         if self._generation % _WINDOW == 0:
-            self._stuck, self._former = stuck(self._former, members.objectives), members.objectives.copy()
+            now = [population.objectives.copy() for population in (members, *scouts)]
+            self._stuck = len(self._former) == len(now) and all(map(stuck, self._former, now))
+            self._former = now
         if self._stuck:
             self._jump(members, rng)
         self._busy = busy = (self._ages < _LIFE).nonzero()[0]

@@ -43,7 +43,8 @@ class Search:
         """Begin a generation, and return its N children."""
         children = self._cross()
         if self._hops is not None:
-            hopped = self._hops.breed(self.members, self._rng)
+            # The edge scout never comes to rest, so only the other has a say.
+            hopped = self._hops.breed(self.members, self._rng, [scout.members for scout in self._scouts[:1]])
             self._bred = len(children) - len(hopped)
             children[self._bred :] = hopped
         return children

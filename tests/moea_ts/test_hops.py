@@ -53,6 +53,13 @@ def test_hops_that_are_never_told_their_values_do_not_stay_for_ever():
     assert abs(broods[10].variables[:12].mean(axis=0) - broods[-1].variables[:12].mean(axis=0)).max() > 0.02
 
 
+def test_no_hop_starts_while_a_scout_still_gains():
+    members, rng = ripples(np.hstack([LINE, np.full((SIZE, 3), 0.6)])), np.random.default_rng(0)
+    hops, heights = Hops(members, LOWER, UPPER), np.maximum(np.linspace(4, -2, 60), 0)
+    bred = [len(hops.breed(members, rng, [on_line(LINE, np.full(SIZE, height))])) for height in heights]
+    assert not any(bred[:59]) and bred[59] == 36
+
+
 def test_a_population_is_stuck_only_if_it_gains_in_no_way():
     front = np.hstack([LINE, 1 - LINE])
     assert stuck(front, front) and stuck(front[::-1], front - 1e-5) and stuck(front, front + 0.1)
