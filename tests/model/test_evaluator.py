@@ -170,6 +170,14 @@ def test_shard_figures_name_the_node_that_holds_a_shard_back():
     assert (shard.paced_by, shard.waits_for, shard.utilisation) == ("round", "n2", 1)
 
 
+def test_each_shard_names_its_own_slowest_member_and_no_client():
+    speeds = np.array([9000.0, 100, 9000, 8000, 1, 8000, 90, 7000, 7000])
+    scenario = make_scenario(9, sites=1, verify_per_s=speeds)
+    shard_of = np.array([1, 1, 0, 0, 0, 1, 0, 1, 0])
+    plan = Plan(shard_of, np.array([2, 0]), np.array([100, 100]), is_client=speeds == 1)
+    assert [shard.waits_for for shard in Evaluator(scenario).shard_figures(plan)] == ["n6", "n1"]
+
+
 @pytest.mark.parametrize(
     "change",
     [

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 
 from iiot_shard.scenario.settings import Protocol
 from iiot_shard.simulation import engines
 from iiot_shard.simulation.options import Load
+from iiot_shard.simulation.replay import players
 from iiot_shard.workflows.evaluation import evaluate
 from tests.simulation.cases import random_case, run
 
@@ -35,7 +36,8 @@ def both(scenario, plan, silent, share, **options):
         run(scenario, plan, intervals_ms, tx_per_s, silent=absent, replayed=way, **options)
         for way in (False, True)
     )
-    assume(not sent.view_changes)
+    if sent.view_changes:
+        reject()
     assert [s.round_ms for s in replayed.shards] == pytest.approx([s.round_ms for s in sent.shards], rel=1e-9)
     assert (replayed.td_ms, replayed.tp) == pytest.approx((sent.td_ms, sent.tp), rel=1e-9)
     return sent, replayed
@@ -62,3 +64,14 @@ def test_each_transaction_takes_the_same_time(seed, links, silent, protocol, wai
     sent, replayed = (found.load for found in both(scenario, plan, silent, share, paced=True))
     assert (replayed.p50_ms, replayed.p99_ms) == pytest.approx((sent.p50_ms, sent.p99_ms), rel=1e-9)
     assert (replayed.backlog, replayed.overloaded) == (sent.backlog, sent.overloaded)
+
+
+@pytest.mark.parametrize("links", [False, True])
+@pytest.mark.parametrize("options", [{}, {"paced": True}])
+def test_tables_that_start_too_small_grow(monkeypatch, links, options):
+    calls, replay = [], players.replay
+    monkeypatch.setattr(players, "FIRST_ROOM", 1)
+    monkeypatch.setattr(players, "FIRST_HEIGHTS", 4)
+    monkeypatch.setattr(players, "replay", lambda state: calls.append(state) or replay(state))
+    both(*random_case(1, links), False, 0.6 if options else 1, **options)
+    assert max(state.tallies.shape[1] for state in calls) > 1 and calls[-1].blocks.shape[1] > 4

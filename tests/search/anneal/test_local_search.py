@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from iiot_shard.model.evaluator import Evaluator, check_plan
+from iiot_shard.scenario.scenario import Rules
 from iiot_shard.scenario.settings import Adversary, Protocol
 from iiot_shard.search.anneal.local_search import LocalSearch, Schedule
 from iiot_shard.search.evolve.operators import align, recount
@@ -59,6 +60,24 @@ def test_annealing_gives_a_valid_plan_with_true_figures(seed, shards, silent):
     scored = local.fit_blocks(local.anneal(start, goal, Schedule(3000), np.random.default_rng(seed)), goal)
     assert scored.plan.shards == shards
     assert scored.objectives == local.evaluator.score(scored.plan).objectives
+
+
+@settings(max_examples=20)
+@given(seeds, st.integers(2, 5))
+def test_no_guess_is_left_in_the_shards_that_annealing_keeps(seed, shards):
+    scenario = make_scenario(30, seed, groups=2, rules=Rules(may_be_client=tuple(range(seed % 3 * 10))))
+    local, goal, benches = LocalSearch(Evaluator(scenario)), Goal(max_sip=0.05, max_td_ms=200), []
+    set_up = local._set_up
+    local._set_up = lambda *given: benches.append(set_up(*given)) or benches[-1]
+    start = make_plan(scenario, shards, seed)
+    local.anneal(start, goal, Schedule(3000), np.random.default_rng(seed))
+    kept, plan = benches[0].layout.shards, benches[0].layout.plan()
+    assert (plan.shard_of != start.shard_of).any()
+    for shard, true, index in zip(kept, local.evaluator.shard_figures(plan), range(shards), strict=True):
+        assert shard["load"] * scenario.offered_tx_per_s == pytest.approx(true.load_tx_per_s)
+        assert shard["exposure"] == pytest.approx(true.malicious_share)
+        listed = benches[0].by_speed[shard["start"] :][: shard["size"]]
+        assert listed.tolist() == sorted(plan.members(index), key=lambda node: scenario.verify_per_s[node])
 
 
 def test_tuned_leaders_are_near_the_best_of_all_and_held_ones_stay():
