@@ -11,9 +11,10 @@ for name in DTLZ2 MaF1 WFG3; do
     grid="$grid --problem $name@15 --problem $name@20"
 done
 
-$study $out/held-out --problem held-out --algorithm moea-ts --algorithm peers --seeds 3 --no-plots "$@"
+$study $out/held-out --problem held-out --algorithm moea-ts --algorithm peers --no-plots "$@"
+$study $out/unseen --problem unseen --algorithm moea-ts --algorithm peers --no-plots "$@"
 $study $out/default --objectives 5 --objectives 8 --objectives 10 --objectives 15 --objectives 20 \
-    --algorithm moea-ts --algorithm nsga3 --algorithm moea-ts-paper --seeds 1 --no-plots "$@"
+    --algorithm moea-ts --algorithm nsga3 --algorithm moea-ts-paper --no-plots "$@"
 $study $out/paper $grid --algorithm moea-ts-paper --algorithm moead --algorithm nsga3 --no-plots "$@"
 $study $out/rivals --algorithm moea-ts-paper --algorithm nsga3 --algorithm moead \
     --algorithm bige --algorithm lsmaode --algorithm maoea-igd --algorithm maoea-it --no-plots "$@"
