@@ -1,11 +1,12 @@
 """pymoo's algorithms, with pymoo's own defaults and this study's lattice."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from moea_ts._types import Ints
+from moea_ts._types import Floats, Ints
 from moea_ts.study.algorithms.trial import Population, Trial
 from moea_ts.study.lattice import lattice
 
@@ -33,7 +34,17 @@ def c_taea(trial: Trial) -> Iterator[Population]:
 def age_moea2(trial: Trial) -> Iterator[Population]:
     from pymoo.algorithms.moo.age2 import AGEMOEA2
 
-    return _drive(AGEMOEA2(trial.population), trial)
+    algorithm = AGEMOEA2(trial.population)
+    algorithm.survival.pairwise_distances = partial(_off_the_ideal, algorithm.survival.pairwise_distances)
+    return _drive(algorithm, trial)
+
+
+def _off_the_ideal(distances: Callable[[Floats, float], Floats], front: Floats, norm: float) -> Floats:
+    """pymoo divides by zero if a member lies on the ideal point. The front is then moved by a hair."""
+    try:
+        return distances(front, norm)
+    except ZeroDivisionError:
+        return distances(front + 1e-9, norm)
 
 
 def rvea(trial: Trial) -> Iterator[Population]:
