@@ -1,6 +1,7 @@
 """Time MOEA/TS against pymoo's NSGA-III on one core, and at ten times the population.
 
 Both minimise the same NumPy DTLZ2 with 10 objectives, after a short run that loads and compiles them.
+They take turns, so that a drift in the machine's speed strikes all alike.
 It needs the `study` extra. Run: python benchmarks/solver_speed.py
 """
 
@@ -12,6 +13,7 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS
 import time
 from collections.abc import Callable
 from functools import partial
+from statistics import median
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +29,7 @@ from moea_ts.study.scores import igd_plus
 OBJECTIVES = 10
 POPULATION = 220
 EVALUATIONS = 100_000
+TURNS = {POPULATION: 5, 10 * POPULATION: 1}
 PROBLEM = get_problem("dtlz2", n_var=OBJECTIVES + 9, n_obj=OBJECTIVES)
 
 Floats = NDArray[np.float64]
@@ -50,8 +53,7 @@ def run_nsga3(population: int, evaluations: int) -> Floats:
 
 
 def measure(run: Callable[[int, int], Floats], population: int) -> tuple[float, float]:
-    """Return the seconds and the IGD+ of one warm run."""
-    run(POPULATION, 20 * POPULATION)
+    """Return the seconds and the IGD+ of one run."""
     start = time.perf_counter()
     objectives = run(population, EVALUATIONS)
     return time.perf_counter() - start, igd_plus(objectives, reference_front("DTLZ2", OBJECTIVES))
@@ -67,12 +69,14 @@ def main() -> None:
     print(f"| Solver | Members | Seconds | Speed over NSGA-III | Time over that at {POPULATION} | IGD+ |")
     print("|---|---|---|---|---|---|")
     seconds: dict[tuple[str, int], float] = {}
-    for population in (POPULATION, 10 * POPULATION):
-        for name, run in solvers.items():
-            if population > POPULATION and name == "MOEA/TS, paper":
-                continue
-            seconds[name, population], score = measure(run, population)
-            own = seconds[name, population]
+    for run in solvers.values():
+        run(POPULATION, 20 * POPULATION)
+    for population, turns in TURNS.items():
+        names = [name for name in solvers if population == POPULATION or name != "MOEA/TS, paper"]
+        runs = [{name: measure(solvers[name], population) for name in names} for _ in range(turns)]
+        for name in names:
+            own = seconds[name, population] = median(turn[name][0] for turn in runs)
+            score = runs[0][name][1]
             print(
                 f"| {name} | {population:,} | {own:.2f} | {seconds['pymoo NSGA-III', population] / own:.1f} "
                 f"| {own / seconds[name, POPULATION]:.1f} | {score:.4f} |",

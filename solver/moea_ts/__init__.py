@@ -6,9 +6,9 @@
 
 from moea_ts._brood import Brood, State
 from moea_ts._engine import Engine
-from moea_ts._measures import importance
 from moea_ts._minimize import minimize
 from moea_ts._optimizer import Optimizer, Result
+from moea_ts._ranking import importance
 from moea_ts._settings import Settings
 
 __all__ = ["Brood", "Engine", "Optimizer", "Result", "Settings", "State", "importance", "minimize"]

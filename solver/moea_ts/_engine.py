@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from moea_ts._brood import Brood, State
 from moea_ts._checks import objective_table, violation_column
-from moea_ts._selection import Selection
 from moea_ts._settings import Settings, as_settings
 from moea_ts._types import Floats, Ints
+
+if TYPE_CHECKING:
+    from moea_ts._selection import Selection
 
 _SNAPSHOT_FORMAT = 1
 _BIT_GENERATORS = ("PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")
@@ -127,7 +129,7 @@ class Engine:
             ) from None
         return engine
 
-    def _select(self) -> Selection:
+    def _select(self) -> "Selection":
         # Imported here, so that importing the package does not load numba.
         if self._selection is None:
             if self._settings.selection == "paper":

@@ -1,47 +1,40 @@
-"""Normalisation, importance and dominance, in plain NumPy. Nothing here changes its input."""
+"""Normalising objectives. A generation does it several times, so it is compiled."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from moea_ts._checks import objective_table
-from moea_ts._types import Bools, Floats
+from moea_ts._jit import kernel
+from moea_ts._types import Floats
+
+_FARTHEST = 1e30
+"""A child far outside a tiny range must still have a finite squared distance."""
 
 
 class Scale:
     """The map that takes each objective of a population onto [0, 1]."""
 
     def __init__(self, objectives: Floats) -> None:
-        # Halves, because the range of two finite numbers can overflow.
-        columns = np.ascontiguousarray(objectives.T)
-        self._low = columns.min(axis=1) / 2
-        span = columns.max(axis=1) / 2 - self._low
-        self._span = np.where(span > 0, span, 0.5)
+        self._low, self._span = np.empty((2, objectives.shape[1]))
+        _find_ranges(np.ascontiguousarray(objectives, np.float64), self._low, self._span)
 
     def __call__(self, objectives: Floats) -> Floats:
-        # A child far outside a tiny range must still have a finite squared distance.
-        with np.errstate(over="ignore"):
-            return np.asarray(np.minimum(np.maximum((objectives / 2 - self._low) / self._span, -1e30), 1e30))
+        points = np.empty(objectives.shape)
+        _place(np.ascontiguousarray(objectives, np.float64), self._low, self._span, points)
+        return points
 
 
-def importance(objectives: ArrayLike) -> Floats:
-    """Return the importance degree (equation 24) of each member of one front, in O(mN + N^2).
-
-    With s the sum of a member's normalised objectives, equations 20-23 reduce to
-    Imp(i, j) = 1 / (1 + exp(8 (s_i - s_j))). The engine needs only the order, and so ranks by s.
-    """
-    table = objective_table(objectives)
-    if len(table) < 2:
-        return np.ones(len(table))
-    sums = Scale(table)(table).sum(axis=1)
-    pairs = 0.5 - 0.5 * np.tanh(4 * (sums[:, None] - sums[None, :]))
-    return np.asarray((pairs.sum(axis=1) - 0.5) / (len(table) - 1))
+@kernel
+def _find_ranges(objectives: Floats, low: Floats, span: Floats) -> None:
+    """Halves, because the range of two finite numbers can overflow."""
+    for k in range(objectives.shape[1]):
+        least, most = np.inf, -np.inf
+        for i in range(len(objectives)):
+            least, most = min(least, objectives[i, k]), max(most, objectives[i, k])
+        low[k] = least / 2
+        span[k] = most / 2 - low[k] if most / 2 > low[k] else 0.5
 
 
-def non_dominated(objectives: Floats) -> Bools:
-    """Mark the rows that no other row dominates, in O(mN^2) time and O(mN) memory."""
-    columns = np.ascontiguousarray(objectives.T)
-    keep = np.ones(len(objectives), dtype=np.bool_)
-    for index, row in enumerate(objectives[:, :, None]):
-        if keep[index]:
-            keep &= ~((row <= columns).all(axis=0) & (row < columns).any(axis=0))
-    return keep
+@kernel
+def _place(objectives: Floats, low: Floats, span: Floats, points: Floats) -> None:
+    for i in range(len(objectives)):
+        for k in range(len(low)):
+            points[i, k] = min(max((objectives[i, k] / 2 - low[k]) / span[k], -_FARTHEST), _FARTHEST)

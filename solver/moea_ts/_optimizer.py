@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from moea_ts._checks import objective_table, violation_column, whole_number
-from moea_ts._measures import non_dominated
+from moea_ts._ranking import non_dominated
 from moea_ts._settings import Settings, as_settings
 from moea_ts._solutions import Solutions
 from moea_ts._space import Space

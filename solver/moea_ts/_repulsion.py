@@ -23,7 +23,7 @@ def along_repulsion(points: Floats, parents: Ints, count: int) -> Ints:
 @kernel
 def _along(points: Floats, parents: Ints, found: Ints, inverse: Floats, force: Floats, score: Floats) -> None:
     objectives, size = points.shape
-    last = found.shape[1] - 1
+    last, rows = found.shape[1] - 1, points.T.copy()
     for row in range(len(parents)):
         parent = parents[row]
         for j in range(size):
@@ -38,11 +38,13 @@ def _along(points: Floats, parents: Ints, found: Ints, inverse: Floats, force: F
             inverse[j] = near
             # Equation 27, divided once more by the distance to make the offset a unit vector.
             force[j] = (near - 1.0 / RADIUS) * near * near * near if near * RADIUS > 1.0 else 0.0
+        # All objectives are summed side by side, so that no sum waits for its own last term.
+        pushes = np.zeros(objectives)
+        for j in range(size):
+            for k in range(objectives):
+                pushes[k] += force[j] * (rows[parent, k] - rows[j, k])
         for k in range(objectives):
-            own = points[k, parent]
-            push = 0.0
-            for j in range(size):
-                push += force[j] * (own - points[k, j])
+            own, push = points[k, parent], pushes[k]
             for j in range(size):
                 score[j] += push * (points[k, j] - own) * inverse[j]
         held = 0

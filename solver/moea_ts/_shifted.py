@@ -34,7 +34,7 @@ class ShiftedSelection(Selection):
     def __init__(self, objectives: Floats, violations: Floats, settings: Settings) -> None:
         super().__init__(objectives, violations, settings)
         size = self._size
-        self._weights = self._weigh(self._points[:, :size].T)
+        self._weights = self._weigh(self._scale(objectives))
         self._load = np.zeros(size + 1)
         self._work = np.empty((5, size + 1))
         _total_loads(self._points, self._load, self._work[0], self._work[1])
@@ -74,14 +74,25 @@ class ShiftedSelection(Selection):
         """A weight that grows with the sum of the normalised objectives, as importance falls."""
         if not (self._settings.importance and self._settings.repulsion):
             return np.ones(len(points))
-        # Unclipped, a child outside an objective's shrunken range could never widen it again.
         power = next(power for most, power in _POWERS.items() if points.shape[1] <= most)
-        return np.asarray((1 + 4 * np.minimum(np.maximum(points, 0), 1).sum(axis=1)) ** power)
+        return _weights(points, power)
 
 
 def _places(*keys: Floats) -> Ints:
     """Each member's place when all are sorted by the keys, the first key foremost."""
     return np.lexsort(keys[::-1]).argsort()
+
+
+@kernel
+def _weights(points: Floats, power: int) -> Floats:
+    weights = np.empty(len(points))
+    for i in range(len(points)):
+        total = 0.0
+        for k in range(points.shape[1]):
+            # Unclipped, a child outside an objective's shrunken range could never widen it again.
+            total += min(max(points[i, k], 0.0), 1.0)
+        weights[i] = (1 + 4 * total) ** power
+    return weights
 
 
 @kernel
@@ -103,10 +114,14 @@ def _pushes(points: Floats, member: int, size: int, received: Floats, given: Flo
         given[j] = 1.0 / (outward * outward)
     received[member] = 0.0
     given[member] = 0.0
-    total = 0.0
-    for j in range(size):
-        total += received[j]
-    return total
+    # Four sums side by side take a quarter of the time of one.
+    a = b = c = d = 0.0
+    for j in range(size // 4):
+        a, b = a + received[4 * j], b + received[4 * j + 1]
+        c, d = c + received[4 * j + 2], d + received[4 * j + 3]
+    for j in range(size - size % 4, size):
+        a += received[j]
+    return (a + b) + (c + d)
 
 
 @kernel

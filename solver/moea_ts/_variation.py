@@ -108,17 +108,25 @@ def cross_and_mutate(
     children = np.empty(parents.shape)
     for i in range(parents.shape[0]):
         for k in range(parents.shape[1]):
-            low, high, draw = lower[k], upper[k], draws[i, k]
             # In this form a spread of 1 copies the parent exactly.
             x = parents[i, k] + (1 - spread[i, k]) * (mates[i, k] - parents[i, k]) / 2
-            x = low if x < low else high if x > high else x
-            if draw < 1 and high > low:
-                down = draw <= 0.5
-                room, share = (x - low, 2 * draw) if down else (high - x, 2 - 2 * draw)
-                step = 1 - (share + (1 - share) * (1 - room / (high - low)) ** (_INDEX + 1)) ** (
-                    1 / (_INDEX + 1)
-                )
-                x += (low - high if down else high - low) * step
-                x = low if x < low else high if x > high else x
-            children[i, k] = x
+            children[i, k] = lower[k] if x < lower[k] else upper[k] if x > upper[k] else x
+        # Left to itself, the compiler would take the powers below for every variable.
+        k = 0
+        while True:
+            while k < parents.shape[1] and not (draws[i, k] < 1 and upper[k] > lower[k]):
+                k += 1
+            if k == parents.shape[1]:
+                break
+            children[i, k] = _mutated(children[i, k], lower[k], upper[k], draws[i, k])
+            k += 1
     return children
+
+
+@kernel
+def _mutated(x: float, low: float, high: float, draw: float) -> float:
+    down = draw <= 0.5
+    room, share = (x - low, 2 * draw) if down else (high - x, 2 - 2 * draw)
+    step = 1 - (share + (1 - share) * (1 - room / (high - low)) ** (_INDEX + 1)) ** (1 / (_INDEX + 1))
+    x += (low - high if down else high - low) * step
+    return low if x < low else high if x > high else x

@@ -15,6 +15,7 @@ from moea_ts.study.algorithms.trial import Trial
 from moea_ts.study.lattice import lattice
 from moea_ts.study.problems import benchmark, wider
 from moea_ts.study.problems.fronts import reference_front
+from moea_ts.study.runs import Case, Run, perform
 from moea_ts.study.scores import igd_plus
 
 lsmaode = import_module("moea_ts.study.algorithms.lsmaode")
@@ -145,3 +146,9 @@ def test_maoea_it_freezes_converged_variables():
 def test_maoea_it_answers_with_one_winner_for_each_direction_reached():
     last = final("maoea-it", benchmark("DTLZ2", 3), 10, 5000)
     assert last.size == 10 and moocore.is_nondominated(last.objectives).sum() > 1
+
+
+def test_age_moea2_survives_a_member_on_the_ideal_point():
+    """With this seed, pymoo divides by zero in the first generation."""
+    record = perform(Run(Case("convex-DTLZ4", "convex-DTLZ4", 3, 91, 182), "age-moea2", 4))
+    assert record["objectives"].shape == (91, 3) and np.isfinite(record["objectives"]).all()

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from moea_ts._measures import non_dominated
+from moea_ts._ranking import non_dominated
 from moea_ts._types import Floats
 from moea_ts.study.lattice import lattice
 
