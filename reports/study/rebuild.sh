@@ -12,7 +12,7 @@ for name in DTLZ2 MaF1 WFG3; do
 done
 
 $study $out/held-out --problem held-out --algorithm moea-ts --algorithm peers --no-plots "$@"
-$study $out/unseen --problem unseen --algorithm moea-ts --algorithm peers --no-plots "$@"
+$study $out/unseen --problem unseen --algorithm moea-ts --algorithm peers --seeds 3 --no-plots "$@"
 $study $out/default --objectives 5 --objectives 8 --objectives 10 --objectives 15 --objectives 20 \
     --algorithm moea-ts --algorithm nsga3 --algorithm moea-ts-paper --no-plots "$@"
 $study $out/paper $grid --algorithm moea-ts-paper --algorithm moead --algorithm nsga3 --no-plots "$@"
