@@ -99,7 +99,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
         if not self.said and started.data["dispatcher"].__module__.startswith(("iiot_shard", "moea_ts")):
             self.said = True
             logging.getLogger("iiot_shard").warning(
-                "Compiling the numerical kernels for this machine. This takes up to a minute, and only once."
+                "Compiling the numerical kernels for this machine. This takes a minute or two, and only once."
             )
 
     def on_end(self, ended: Any) -> None:
