@@ -49,7 +49,7 @@ Effort = Annotated[
 Generations = Annotated[int | None, Option(metavar="N", help=f"Generations in all. [default: {GENERATIONS}]")]
 TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="End the search by then.")]
 Workers = Annotated[
-    int | None, Option(metavar="N", help="Threads. By default one for each core, and one more.")
+    int | None, Option(metavar="N", help="Threads. By default one for each core, and two more.")
 ]
 NoCheck = Annotated[bool, Option("--no-check", help="Skip the pick's simulation and stress table.")]
 

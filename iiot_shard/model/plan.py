@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import InitVar, dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ class Plan:
         """The number of shards."""
         return len(self.leaders)
 
-    @property
+    @cached_property
     def shard_names(self) -> tuple[str, ...]:
         """The user's names for the shards, or else "1", "2" and so on."""
         return self.names or tuple(str(shard + 1) for shard in range(self.shards))

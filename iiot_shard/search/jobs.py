@@ -154,10 +154,11 @@ def generator(seed: int, *place: int) -> np.random.Generator:
 def run_all(function: Callable[[Item], Result], items: Sequence[Item], workers: int | None) -> list[Result]:
     """`function` of each item, in order. Threads suffice, as the kernels release the GIL.
 
-    By default there is one more than there are cores, as one is often waiting for the GIL.
+    By default there are two more than there are cores. One is often waiting for the GIL, and on two cores
+    the four parts of a large run must start together, or the last would run alone.
     """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    pool = ThreadPoolExecutor(workers or cores + (cores > 1))
+    pool = ThreadPoolExecutor(workers or cores + 2 * (cores > 1))
     try:
         futures = [pool.submit(function, item) for item in items]
         for future in futures:

@@ -1,8 +1,10 @@
 """The check of a pick: the model beside the simulator, as planned, under stress and at the peak."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from math import ceil, inf
+from operator import call
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from iiot_shard.results.check import Case, PeakCheck, PickCheck, StressRow
 from iiot_shard.results.messages import counted, td_text
 from iiot_shard.scenario.scenario import Scenario
 from iiot_shard.scenario.settings import Adversary
+from iiot_shard.search.jobs import run_all
 from iiot_shard.simulation import full_blocks, offered_load
 from iiot_shard.simulation.failover import failover_ms
 from iiot_shard.simulation.options import Load
@@ -39,7 +42,7 @@ FAILOVER_MESSAGES = 100_000  # for timing a view change in SimPy
 PEAK_INTERVALS = 200
 
 
-def check_pick(scenario: Scenario, plan: Plan, seed: int) -> PickCheck:
+def check_pick(scenario: Scenario, plan: Plan, seed: int, workers: int | None = 1) -> PickCheck:
     """The model beside a simulation, as planned, under stress and at the peak, and the plan's odds."""
     figures = Evaluator(scenario).shard_figures(plan)
     sizes = [shard.size for shard in figures]
@@ -49,9 +52,11 @@ def check_pick(scenario: Scenario, plan: Plan, seed: int) -> PickCheck:
         scenario, risk=np.minimum(2 * scenario.risk, 1), group_risk=np.minimum(2 * scenario.group_risk, 1)
     )
     checker = _Checker(scenario, plan, seed)
+    runs: list[Callable[[], Any]] = [checker.peak, checker.silent_rows, checker.failed_leader_row]
+    peak, silent_rows, failed_leader_row = run_all(call, runs, workers)
     return PickCheck(
-        rows=(*checker.silent_rows(), checker.failed_leader_row()),
-        peak=checker.peak(),
+        rows=(*silent_rows, failed_leader_row),
+        peak=peak,
         sip_risks_doubled=Evaluator(doubled).score(plan).objectives.sip,
         malicious_nodes=expected,
         sip_random_placement=overrun_probability(sizes, [tolerated(size) for size in sizes], expected),
@@ -61,7 +66,7 @@ def check_pick(scenario: Scenario, plan: Plan, seed: int) -> PickCheck:
 
 
 class _Checker:
-    """The runs of one check."""
+    """The runs of one check. Each has its own network and random numbers, so they may run side by side."""
 
     def __init__(self, scenario: Scenario, plan: Plan, seed: int) -> None:
         self._scenario, self._plan, self._seed = scenario, plan, seed

@@ -15,7 +15,7 @@ class Control:
     """Threads, stopping and progress. Unless it ends a search early, it does not change the result."""
 
     workers: int | None = None
-    """Threads; by default one for each core, and one more."""
+    """Threads; by default one for each core, and two more."""
     time_limit_s: float | None = None
     stop: Event | None = None
     """Set it to end the search with the best front so far."""

@@ -40,9 +40,9 @@ def finish(
     run = replace(run, front=front)
     today = [with_spread(evaluator, baseline) for baseline in run.baselines if baseline.kind == "current"]
     advises = run.advice is None and not (exploring and run.meets_limits)
-    # The check has one thread's work, so the two searches run beside it.
+    # None of the three keeps every core busy to its end.
     tasks: list[Callable[[], Any]] = [
-        lambda: check_pick(run.scenario, run.plan, seed) if check else None,
+        lambda: check_pick(run.scenario, run.plan, seed, workers) if check else None,
         lambda: _advice(run, workers) if advises else run.advice,
         lambda: find_baselines(run.scenario, seed, workers),
     ]

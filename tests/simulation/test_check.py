@@ -107,3 +107,11 @@ def test_a_plan_made_for_silent_members_holds_up_where_an_honest_one_does_not():
     plain, guarded = (planning.plan(s, effort=0.1, check=False, control=control).plan for s in (honest, wary))
     assert simulate(wary, plain).td_ms > 200 * 1.1
     assert simulate(wary, guarded).td_ms <= 200
+
+
+@pytest.mark.parametrize("engine", ["pbft", "fabric"])
+def test_the_runs_of_a_check_give_the_same_side_by_side_as_in_turn(engine):
+    scenario = make_scenario(15, peak=3.0, protocol=Protocol(engine=engine))
+    in_turn = check_pick(scenario, PLAN, 5, workers=1)
+    assert in_turn.peak.p99_ms > 0
+    assert check_pick(scenario, PLAN, 5, workers=3) == in_turn
