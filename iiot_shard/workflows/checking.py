@@ -42,7 +42,7 @@ FAILOVER_MESSAGES = 100_000  # for timing a view change in SimPy
 PEAK_INTERVALS = 200
 
 
-def check_pick(scenario: Scenario, plan: Plan, seed: int, workers: int | None = 1) -> PickCheck:
+def check_pick(scenario: Scenario, plan: Plan, seed: int, workers: int | None = None) -> PickCheck:
     """The model beside a simulation, as planned, under stress and at the peak, and the plan's odds."""
     figures = Evaluator(scenario).shard_figures(plan)
     sizes = [shard.size for shard in figures]
