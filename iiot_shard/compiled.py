@@ -10,8 +10,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic, models, register_jitable, register_model
 from numpy.typing import NDArray
+
+from iiot_shard.model.quorums import quorum, tolerated
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Records = NDArray[Any]
@@ -106,4 +108,6 @@ class _Announcer(event.Listener):  # type: ignore[misc]
         pass
 
 
+register_jitable(tolerated)
+register_jitable(quorum)
 event.register("numba:compile", _Announcer())

@@ -99,7 +99,7 @@ def shard_figures(scenario: Scenario, tables: Tables, plan: Plan, layout: Layout
         "utilisation": np.minimum(used, 1.0).tolist(),
         "paced_by": paces,
         "waits_for": [None if node < 0 else ids[node] for node in nodes],
-        "clients": (shards["crowd"] - shards["size"]).tolist(),
+        "clients": (shards["headcount"] - shards["size"]).tolist(),
         "batch_wait_ms": [None if isnan(wait_ms) else float(wait_ms) for wait_ms in waits.tolist()],
         "pace_ms": (intervals_ms / np.where(fills * len(layout.links), used, 1.0)).tolist(),
     }

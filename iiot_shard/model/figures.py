@@ -56,6 +56,16 @@ def tp_text(tp: float) -> str:
     return f"{tp:,.0f} tx/s" if tp >= 100 else f"{tp:.3g} tx/s"
 
 
+def cost_text(cost: float) -> str:
+    """A cost, in whatever currency the scenario uses."""
+    return f"{cost:,.0f}" if cost >= 100 else f"{cost:.3g}"
+
+
+def years_text(years: float) -> str:
+    """A lifetime with its unit. The model looks no further than a century."""
+    return "over 100 years" if years == inf else f"{years:.3g} years"
+
+
 _DEFINED = (
     Figure(
         key="sip",
@@ -125,6 +135,42 @@ _DEFINED = (
         limit="min_survival",
         weight=4.0,
         absent=1.0,
+    ),
+    Figure(
+        key="cost",
+        short="cost",
+        name="Cost",
+        meaning="What it costs to run all members, in the scenario's own currency and period.",
+        text=cost_text,
+        unit="cost",
+        limit="max_cost",
+    ),
+    Figure(
+        key="members",
+        short="members",
+        name="Members",
+        meaning="The nodes that vote.",
+        text="{:,.0f}".format,
+        unit="members",
+    ),
+    Figure(
+        key="years",
+        short="lifetime",
+        name="Years that it lasts",
+        meaning="The time until a disk is full, or the grown peak passes the throughput or the deadline.",
+        text=years_text,
+        unit="years",
+        maximised=True,
+        limit="min_years",
+    ),
+    Figure(
+        key="failover_ms",
+        short="failover",
+        name="Failover time",
+        meaning="The longest that a shard commits nothing when its leader stops.",
+        text=td_text,
+        unit="ms",
+        limit="max_failover_ms",
     ),
     Figure(
         key="holds",

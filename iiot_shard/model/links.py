@@ -9,6 +9,7 @@ from math import inf, sqrt
 
 from iiot_shard.arrays import Floats, Ints
 from iiot_shard.compiled import Record, Records, inner, part
+from iiot_shard.model.quorums import tolerated
 from iiot_shard.model.tables import Layout, Route, Tables
 
 # Fitted to the simulator; docs/simulation.md says how well.
@@ -70,7 +71,7 @@ def _count_shard(
                 uses[link].pairs += sites[a].mark * sites[b].mark
                 uses[link].copies += sites[b].mark * (a == home)
                 link = route[a, len(route) + link]
-    for i in range(shard.crowd):
+    for i in range(shard.headcount):
         node = nodes[members[i]]
         for j in range(count if fixed.submit_to_all else 1):
             b = sites[j].listed if fixed.submit_to_all else home
@@ -127,7 +128,7 @@ def set_waits(fixed: Record, shards: Records, links: Records, uses: Records, rat
         for index in range(len(shards)):
             use, shard = uses[index, number], shards[index]
             block_ms = use.copies * shard.block * fixed.tx_bytes * link.byte_ms
-            voting = 1 - min(fixed.silent, (shard.size - 1) // 3) / shard.size
+            voting = 1 - min(fixed.silent, tolerated(shard.size)) / shard.size
             use.burst_ms = burst_ms = voting * use.pairs * vote_bytes * link.byte_ms
             blocks_per_ms = rate * shard.load / shard.block
             use.busy = blocks_per_ms * (block_ms + 2 * burst_ms)

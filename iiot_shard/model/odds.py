@@ -7,7 +7,8 @@ from math import lgamma, log, log1p
 import numpy as np
 
 from iiot_shard.arrays import Floats, Ints
-from iiot_shard.model.plan import Plan, tolerated
+from iiot_shard.model.plan import Plan
+from iiot_shard.model.quorums import tolerated
 
 POINTS = 60
 NEARLY_CERTAIN = 0.999

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from iiot_shard.arrays import Flags, Floats, Ints
-from iiot_shard.model.plan import Plan, quorum
+from iiot_shard.model.plan import Plan
+from iiot_shard.model.quorums import quorum
 from iiot_shard.scenario.scenario import Outage, Scenario
 
 DOWN = -1

@@ -110,13 +110,3 @@ def alike(plans: Iterable[Plan]) -> Ints:
         digest = digest + words[plan.shard_of + plan.voting * plan.shards]
     _, first, number = np.unique(digest, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(first))[number]
-
-
-def tolerated(size: int) -> int:
-    """The malicious members, f, that a shard of this size survives."""
-    return (size - 1) // 3
-
-
-def quorum(size: int) -> int:
-    """The votes that a shard of this size needs. 2f+1 would be unsafe unless the size is 3f+1."""
-    return (size + tolerated(size)) // 2 + 1

@@ -2,6 +2,7 @@
 
 from iiot_shard.arrays import Floats, Ints
 from iiot_shard.compiled import Record, Records, inner
+from iiot_shard.model.quorums import tolerated
 
 NEGLIGIBLE = 1e-290  # Smaller probabilities are dropped: subnormal numbers are a hundred times slower.
 
@@ -21,7 +22,7 @@ def weigh_risk(nodes: Records, members: Ints, shard: Record, work: Floats) -> No
             place -= 1
         members[place] = node
 
-    limit = (size - 1) // 3
+    limit = tolerated(size)
     chance, before = work[0], work[1]
     for k in range(limit + 1):
         chance[k] = 0.0

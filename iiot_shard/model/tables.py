@@ -19,7 +19,7 @@ NODE = np.dtype(
         ("risk", float),
         ("group_risk", float),
         ("exposure", float),  # chance of being malicious, alone or with its group
-        ("doubt", float),  # see rounds/margins.py
+        ("lateness_odds", float),  # see rounds/margins.py
         ("stated", float),  # its tx_per_s, as a share of the offered traffic
         ("factor", float),  # on all that it originates; 1 but in a draw of uncertain inputs
         ("own", float),  # its tx_per_s, as a share of all traffic
@@ -55,7 +55,7 @@ SHARD = np.dtype(
     [
         ("start", np.int64),  # where its nodes begin in `Layout.members`: first its members, then its clients
         ("size", np.int64),  # its members
-        ("crowd", np.int64),  # its members and clients
+        ("headcount", np.int64),  # its members and clients
         ("room", np.int64),
         ("leader", np.int64),
         ("head", np.int64),  # the leader's seat
@@ -255,8 +255,8 @@ def lay_out(tables: Tables, plan: Plan, spare: int = 0, counters: int = 0) -> La
     shard_of, votes, sites = plan.shard_of.astype(np.int64), plan.voting, len(tables.latency_ms)
     shards = np.zeros(plan.shards, SHARD)
     shards["size"] = plan.sizes
-    shards["crowd"] = crowds = np.bincount(shard_of, minlength=plan.shards)
-    shards["room"] = room = crowds + spare
+    shards["headcount"] = headcounts = np.bincount(shard_of, minlength=plan.shards)
+    shards["room"] = room = headcounts + spare
     shards["start"] = np.cumsum(room) - room
     shards["leader"] = plan.leaders
     shards["block"] = plan.block_txs

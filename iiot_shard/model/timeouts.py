@@ -6,7 +6,8 @@ from math import ceil, isnan
 import numpy as np
 
 from iiot_shard.model.evaluator import Evaluator
-from iiot_shard.model.plan import Plan, quorum, tolerated
+from iiot_shard.model.plan import Plan
+from iiot_shard.model.quorums import quorum, tolerated
 from iiot_shard.model.rounds.fabric import DEFAULT_WAIT_MS
 from iiot_shard.model.succession import succession
 

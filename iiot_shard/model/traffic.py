@@ -2,6 +2,7 @@
 
 from iiot_shard.arrays import Floats, Ints
 from iiot_shard.compiled import Record, Records, inner, kernel, part
+from iiot_shard.model.quorums import quorum
 from iiot_shard.model.tables import Layout, Tables
 
 SENDS, TAKES = 0, 1
@@ -56,39 +57,33 @@ def weigh_load(
 ) -> None:
     """Fill in the shard's `load`, `paired` and `quorum`. Costs O(its nodes + their flows)."""
     own = traffic = 0.0
-    for i in range(shard.crowd):
+    for i in range(shard.headcount):
         node = nodes[members[i]]
         own += node.own
         traffic += node.traffic
         counts[node.site_end] += node.weight
         counts[node.own_end] += 1
     paired = own * own * fixed.pool
-    for i in range(shard.crowd):
+    for i in range(shard.headcount):
         node = nodes[members[i]]
         for end, weight in ((node.site_end, node.weight), (node.own_end, 1)):
             inside = 0.0
             for row in range(flow_start[end], flow_start[end + 1]):
                 inside += flows[row].share * counts[flows[row].target]
             paired += inside * weight * node.factor
-    for i in range(shard.crowd):
+    for i in range(shard.headcount):
         node = nodes[members[i]]
         counts[node.site_end] = counts[node.own_end] = 0
     shard.paired = paired
     shard.load = max(traffic - paired - own * (1 - fixed.cross_share), 0.0)
-    shard.quorum = quorum_of(shard.size)
-
-
-@inner
-def quorum_of(size: int) -> int:
-    """`plan.quorum`, for kernels."""
-    return (size + (size - 1) // 3) // 2 + 1
+    shard.quorum = quorum(shard.size)
 
 
 @inner
 def clients_way_ms(nodes: Records, latency_ms: Floats, members: Ints, shard: Record) -> float:
     """The part of TD that the shard's clients spend on the way to their leader."""
     way_ms, site = 0.0, nodes[shard.leader].site
-    for i in range(shard.size, shard.crowd):
+    for i in range(shard.size, shard.headcount):
         way_ms += nodes[members[i]].origin * latency_ms[nodes[members[i]].site, site]
     return way_ms
 

@@ -11,7 +11,8 @@ from iiot_shard.model.draws import DRAW, score_draws
 from iiot_shard.model.evaluator import Evaluator
 from iiot_shard.model.limits import CONFIDENCE, OFFERED, bounded_by, limits_of
 from iiot_shard.model.merging import Merged, Scored
-from iiot_shard.model.plan import Plan, quorum
+from iiot_shard.model.plan import Plan
+from iiot_shard.model.quorums import quorum
 from iiot_shard.model.tables import lay_out, relay_space
 from iiot_shard.scenario.settings import Uncertainty
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from iiot_shard.errors import InputError
 from iiot_shard.model.outages import Outages, sides, struck
-from iiot_shard.model.plan import Plan, quorum, tolerated
+from iiot_shard.model.plan import Plan
+from iiot_shard.model.quorums import quorum, tolerated
 from iiot_shard.model.rules import shard_count_range
 from iiot_shard.scenario.findings import counted
 from iiot_shard.scenario.scenario import Cap, Outage, Scenario

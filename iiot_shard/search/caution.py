@@ -35,7 +35,7 @@ def cautious_inputs(evaluator: Evaluator, uncertainty: Uncertainty) -> Evaluator
         constants["steepness"] = steepness = STEEPNESS / max(uncertainty.verify_per_s, 0.05)
         constants["usual_check_ms"] = usual_ms = np.median(nodes["check_ms"][~evaluator.scenario.never_votes])
         constants["keep_up_odds"], constants["quorum_sigmas"] = KEEP_UP_ODDS, QUORUM_SIGMAS
-        nodes["doubt"] = np.exp(np.clip(steepness * np.log(nodes["check_ms"] / usual_ms), -300, 300))
+        nodes["lateness_odds"] = np.exp(np.clip(steepness * np.log(nodes["check_ms"] / usual_ms), -300, 300))
     return planner
 
 

@@ -5,6 +5,7 @@ from scipy.special import bdtrc
 
 from iiot_shard.arrays import Flags, Ints
 from iiot_shard.model.plan import Plan
+from iiot_shard.model.quorums import tolerated
 from iiot_shard.scenario.settings import MIN_SHARD_SIZE
 from iiot_shard.search.anneal.local_search import LocalSearch
 from iiot_shard.search.anneal.proposals import CHECK_WEIGHT, FAR_QUICKER
@@ -15,8 +16,8 @@ STYLES = ("dealt", "nearby", "by_speed")
 
 def thrifty_sizes(nodes: int, shards: int, smallest: int, largest: int) -> Ints:
     """Near-equal sizes of the form 3f+1, which waste no member, as far as the bounds allow."""
-    tolerated, waste = divmod(nodes - shards, 3)
-    sizes = 3 * equal_sizes(tolerated, shards) + 1
+    faults, waste = divmod(nodes - shards, 3)
+    sizes = 3 * equal_sizes(faults, shards) + 1
     sizes[-1] += waste
     return sizes if smallest <= sizes.min() and sizes.max() <= largest else equal_sizes(nodes, shards)
 
@@ -107,7 +108,7 @@ def choose_voters(
     sizes = np.arange(MIN_SHARD_SIZE, max(able.sum() // shards, MIN_SHARD_SIZE) + 1, 3)
     counts = np.clip(np.maximum(sizes, placement.min_size) * shards, (able & ~optional).sum(), able.sum())
     exposure = np.cumsum(table["exposure"][order])[counts - 1] / counts
-    sip = among * bdtrc((counts // shards - 1) // 3, counts // shards, exposure)
+    sip = among * bdtrc(tolerated(counts // shards), counts // shards, exposure)
     enough = np.flatnonzero(sip <= (scenario.limits.max_sip or 1))
     return np.asarray(np.argsort(order) < counts[enough[0] if len(enough) else sip.argmin()])
 
@@ -160,14 +161,14 @@ def with_leaders(
         local.scenario.protocol,
         _voting(local, parent, is_client),
     )
-    sizes, crowds = np.bincount(shard_of, votes), np.bincount(shard_of)
+    sizes, headcounts = np.bincount(shard_of, votes), np.bincount(shard_of)
     lead_ms = sizes[shard_of] * protocol.tx_bytes * nodes["byte_ms"] + CHECK_WEIGHT * nodes["check_ms"]
     blocks = np.full(len(shard_of), np.clip(100, protocol.min_block_txs, protocol.max_block_txs))
     if parent is not None:
         lead_ms[parent.leaders] *= FAR_QUICKER
         blocks = np.clip(parent.block_txs[parent.shard_of], protocol.min_block_txs, protocol.max_block_txs)
     order = np.lexsort((lead_ms, local.placement.ties["barred"], ~votes, shard_of))
-    leaders = order[np.cumsum(crowds) - crowds]
+    leaders = order[np.cumsum(headcounts) - headcounts]
     return Plan(shard_of, leaders, blocks[leaders], is_client=None if votes.all() else ~votes)
 
 

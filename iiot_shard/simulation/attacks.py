@@ -6,7 +6,8 @@ import numpy as np
 
 from iiot_shard.arrays import Flags, Floats, Ints
 from iiot_shard.errors import InputError
-from iiot_shard.model.plan import Plan, quorum
+from iiot_shard.model.plan import Plan
+from iiot_shard.model.quorums import quorum
 from iiot_shard.scenario.findings import listing, quote
 from iiot_shard.scenario.names import Names
 from iiot_shard.scenario.scenario import Scenario

@@ -10,7 +10,7 @@ import numpy as np
 from iiot_shard.arrays import Floats, Ints
 from iiot_shard.errors import InputError
 from iiot_shard.model.outages import DOWN
-from iiot_shard.model.plan import quorum
+from iiot_shard.model.quorums import quorum
 from iiot_shard.simulation.cut_figures import cut_figures
 from iiot_shard.simulation.measuring import describe, malicious_ids, mean_delay_ms, waits_ms
 from iiot_shard.simulation.mempools import Exchange

@@ -9,7 +9,7 @@ import numpy as np
 from simpy import Event
 
 from iiot_shard.arrays import Floats, Ints
-from iiot_shard.model.plan import quorum, tolerated
+from iiot_shard.model.quorums import quorum, tolerated
 from iiot_shard.scenario import settings
 from iiot_shard.simulation.ledger import Ledger
 

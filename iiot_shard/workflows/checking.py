@@ -12,7 +12,8 @@ from iiot_shard.arrays import Ints
 from iiot_shard.defaults import BLOCKS
 from iiot_shard.model.evaluator import Evaluator
 from iiot_shard.model.odds import overrun_probability
-from iiot_shard.model.plan import Plan, tolerated
+from iiot_shard.model.plan import Plan
+from iiot_shard.model.quorums import tolerated
 from iiot_shard.results.check import Case, PeakCheck, PickCheck, StressRow
 from iiot_shard.results.messages import counted, td_text
 from iiot_shard.scenario.scenario import Scenario

@@ -20,13 +20,14 @@ from iiot_shard.results.run import Run
 from iiot_shard.scenario.inventory.assignment import Assignment, read_assignment
 from iiot_shard.scenario.scenario import Scenario
 from iiot_shard.scenario.settings import MIN_SHARD_SIZE
+from iiot_shard.search.completion import complete
 from iiot_shard.search.finishing import timed
 from iiot_shard.search.front import merge_front
 from iiot_shard.search.jobs import at_other_delays, generator, no_plan_keeps_rules
 from iiot_shard.search.replan.replanner import Replanner
 from iiot_shard.search.rule_starts import any_membership
 from iiot_shard.workflows.control import Control, end_status, stop_signal
-from iiot_shard.workflows.evaluation import as_scenario, complete
+from iiot_shard.workflows.evaluation import as_scenario
 from iiot_shard.workflows.finishing import finish, log_notes
 
 

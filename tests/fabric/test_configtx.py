@@ -8,7 +8,7 @@ import yaml
 
 from iiot_shard import InputError, evaluate, export_fabric, fabric_config, load_scenario, save_run
 from iiot_shard.fabric.configtx import channel_names
-from iiot_shard.model.plan import quorum
+from iiot_shard.model.quorums import quorum
 from tests.fabric.samples import BASES, run_of
 from tests.synthetic import make_plan, write_scenario
 

@@ -7,7 +7,7 @@ from iiot_shard.errors import InputError
 from iiot_shard.fabric.configtx import Channel
 from iiot_shard.fabric.programs import Programs
 from iiot_shard.fabric.stage.performance import Network, Throughput, perform
-from iiot_shard.model.plan import quorum
+from iiot_shard.model.quorums import quorum
 from iiot_shard.model.timeouts import POOL_BLOCKS, Timeouts
 
 MEMBERS = 4

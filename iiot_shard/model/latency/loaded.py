@@ -32,8 +32,8 @@ _NO_LINKS = np.empty(0)
 
 def aimed_deadline_ms(scenario: Scenario) -> float:
     """The deadline less the margins for the prediction's error and for estimated inputs."""
-    doubt = scenario.uncertainty
-    sigma = max(doubt.verify_per_s, doubt.latency) if doubt else 0.0
+    uncertainty = scenario.uncertainty
+    sigma = max(uncertainty.verify_per_s, uncertainty.latency) if uncertainty else 0.0
     return (scenario.limits.max_p99_ms or inf) / RESERVE / exp(DEADLINE_SIGMAS * sigma)
 
 
@@ -129,8 +129,8 @@ class LoadedPlan:
 
     def _shortest(self) -> tuple[float, Floats]:
         """The deadline less its margins, and the shortest waits that the peak does not swamp."""
-        peak, doubt = min(self._peak, self._tp), self._scenario.uncertainty
-        slower = exp(MEMBER_SIGMAS * doubt.verify_per_s) if doubt else 1.0
+        peak, uncertainty = min(self._peak, self._tp), self._scenario.uncertainty
+        slower = exp(MEMBER_SIGMAS * uncertainty.verify_per_s) if uncertainty else 1.0
         return aimed_deadline_ms(self._scenario), self._raised(np.ones(len(self._cycles)), peak, slower)
 
     def steady_up_to(self, waits_ms: Floats | None) -> float:

@@ -4,7 +4,8 @@ No reported figure uses it. It makes a shard dearer the more members are nearly 
 quick members stand behind its quorum, so that the search keeps margins where they buy most.
 
 Each member's time is taken as log-logistic, which has odds in closed form:
-a member with `doubt = check_ms ** steepness` is done within `t` at odds of `t ** steepness` to `doubt`.
+a member is done within `t` at odds of `t ** steepness` to its `lateness_odds`,
+which is `check_ms ** steepness`.
 """
 
 from math import sqrt
@@ -22,15 +23,15 @@ def add_margin(nodes: Records, fixed: Record, members: Ints, shard: Record) -> N
         return
     total = 0.0
     for i in range(shard.size):
-        total += nodes[members[i]].doubt
+        total += nodes[members[i]].lateness_odds
     slowest_ms = (fixed.keep_up_odds * total) ** (1 / fixed.steepness) * fixed.usual_check_ms
     shard.votes_ms *= slowest_ms / shard.slowest_ms
     shard.slowest_ms = slowest_ms
-    needed, odds = shard.quorum + shard.silent, nodes[shard.awaited].doubt
+    needed, odds = shard.quorum + shard.silent, nodes[shard.awaited].lateness_odds
     for _ in range(STEPS):  # Newton's method, on the log of the odds at which enough members are done
         done = spread = 0.0
         for i in range(shard.size):
-            chance = odds / (odds + nodes[members[i]].doubt)
+            chance = odds / (odds + nodes[members[i]].lateness_odds)
             done, spread = done + chance, spread + chance * (1 - chance)
         step = (needed - 0.5 + fixed.quorum_sigmas * sqrt(spread) - done) / (spread + sqrt(spread) + 1e-9)
         step = min(max(step, -3.0), 3.0)

@@ -9,6 +9,7 @@ from math import inf
 from iiot_shard.arrays import Floats, Ints
 from iiot_shard.compiled import Record, Records, inner, part
 from iiot_shard.model.links import cross_links
+from iiot_shard.model.quorums import tolerated
 from iiot_shard.model.rounds.quorum import gather, ranked_pair
 from iiot_shard.model.tables import Layout, Tables
 
@@ -53,7 +54,7 @@ def _seat(
 ) -> None:
     """Copy what a round needs of each member, and fill in the bounds that let every member keep up."""
     site, slowest_ms, thinnest_ms, per_tx_ms = nodes[shard.leader].site, 0.0, 0.0, 0.0
-    shard.silent = min(fixed.silent, (shard.size - 1) // 3)
+    shard.silent = min(fixed.silent, tolerated(shard.size))
     copies = shard.size - 1 - (0 if fixed.copies_to_silent else shard.silent)
     for i in range(shard.size):
         node, seat = nodes[members[i]], seats[i]

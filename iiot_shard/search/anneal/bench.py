@@ -82,6 +82,6 @@ def _by_speed(layout: Layout, placement: Placement) -> Ints:
     order = np.argsort(
         (2 * layout.shard_of + ~layout.votes) * len(layout.votes) + placement.ties["speed_rank"]
     )
-    spare, listed = layout.shards["room"] - layout.shards["crowd"], np.zeros_like(layout.members)
+    spare, listed = layout.shards["room"] - layout.shards["headcount"], np.zeros_like(layout.members)
     listed[np.arange(len(order)) + (np.cumsum(spare) - spare)[layout.shard_of[order]]] = order
     return listed

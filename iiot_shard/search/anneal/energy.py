@@ -33,7 +33,7 @@ def weigh_relay(bench: Bench, members: Ints, shard: Record) -> None:
     site = nodes[shard.leader].site
     relay_ms = shard.paired * (latency_ms[shard.anchor, shard.anchor] - 2 * latency_ms[site, shard.anchor])
     relay_ms += clients_way_ms(nodes, latency_ms, members, shard)
-    for i in range(shard.crowd):
+    for i in range(shard.headcount):
         node = nodes[members[i]]
         relay_ms += 2 * node.own * bench.reach[0, site] + node.weight * field[node.site_end, site]
         relay_ms += field[node.own_end, site]
@@ -68,7 +68,7 @@ def weigh_tolls(bench: Bench, members: Ints, shard: Record) -> None:
         / shard.block
     )
     outward = submitted = 0.0
-    for i in range(shard.crowd if len(links) else 0):
+    for i in range(shard.headcount if len(links) else 0):
         node = nodes[members[i]]
         inward = _toll(route, links, node.site, home)
         shard.toll += inward * node.origin * fixed.tx_bytes * (shard.size if fixed.submit_to_all else 1)
@@ -94,7 +94,7 @@ def weigh_losses(bench: Bench, members: Ints, shard: Record, row: int) -> None:
     placement, lost, counts, origin = bench.placement, bench.lost[row], bench.layout.counts, 0.0
     for outage in range(len(lost)):
         lost[outage, STRUCK] = 0.0
-    for i in range(shard.crowd if len(lost) else 0):
+    for i in range(shard.headcount if len(lost) else 0):
         ties, own = placement.ties[members[i]], bench.tables.nodes[members[i]].origin
         origin += own
         for strike in range(ties.struck, ties.struck_end):

@@ -5,7 +5,7 @@ step is worth working out.
 """
 
 from iiot_shard.compiled import Record, Records, inner, part
-from iiot_shard.model.traffic import quorum_of
+from iiot_shard.model.quorums import quorum, tolerated
 from iiot_shard.scenario.settings import MIN_SHARD_SIZE
 from iiot_shard.search.anneal.bench import Bench
 
@@ -18,7 +18,7 @@ def guess_shard(bench: Bench, side: int) -> bool:
     new, alone = bench.trial[side], 1 - bench.tables.constants[0].cross_share
     # Near the saddle point of the tail, a member multiplies the failure by 1 + its risk / tilt,
     # and one more tolerated fault multiplies it by the tilt.
-    breaking = (old.size + 2) // 3
+    breaking = tolerated(old.size) + 1
     tilt = max(old.exposure * (old.size - breaking) / breaking, 1e-12)
     brought, exposures = 0.0, old.exposure * old.size
     for i in range(bench.step[0].changes):
@@ -33,9 +33,9 @@ def guess_shard(bench: Bench, side: int) -> bool:
         return False
     new.load = max(old.load + brought * (1 - old.paired / (old.load + old.paired + 1e-300)), 0.0)
     if bench.sides[side].reseated:
-        new.failure *= tilt ** ((new.size + 2) // 3 - breaking)
-        new.exposure, new.quorum = exposures / new.size, quorum_of(new.size)
-        new.silent = min(bench.tables.constants[0].silent, (new.size - 1) // 3)
+        new.failure *= tilt ** (tolerated(new.size) + 1 - breaking)
+        new.exposure, new.quorum = exposures / new.size, quorum(new.size)
+        new.silent = min(bench.tables.constants[0].silent, tolerated(new.size))
         new.leader = old.leader if bench.step[0].leader < 0 else bench.step[0].leader
         rank_by_speed(bench, side, _spared(new) + 1)
         guess_round(bench, side)

@@ -66,8 +66,10 @@ def _use_client(bench: Bench, node: int, draw: Floats) -> None:
     elif JOINS <= chance < JOINS_WITH_TWO:
         _recast(bench, 1, -1, 2, True, draw[COMING])
     other = -1
-    if chance >= SWAPS and target.crowd > target.size:
-        other = layout.members[target.start + target.size + int(draw[COMING] * (target.crowd - target.size))]
+    if chance >= SWAPS and target.headcount > target.size:
+        other = layout.members[
+            target.start + target.size + int(draw[COMING] * (target.headcount - target.size))
+        ]
     for side in range(2 if other >= 0 else 1):
         _move(bench, side, other if side else node, chance < JOINS_WITH_TWO)
 
@@ -78,7 +80,7 @@ def _recast(bench: Bench, side: int, node: int, wanted: int, votes: bool, draw: 
     layout, nodes, index = bench.layout, bench.tables.nodes, bench.sides[side].shard
     shard = layout.shards[index]
     first, count = (
-        (shard.start + shard.size, shard.crowd - shard.size) if votes else (shard.start, shard.size)
+        (shard.start + shard.size, shard.headcount - shard.size) if votes else (shard.start, shard.size)
     )
     for _ in range(wanted if count else 0):
         found = int(node >= 0)

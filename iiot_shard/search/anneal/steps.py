@@ -139,14 +139,14 @@ def _seat_trials(bench: Bench) -> bool:
         old, new = layout.shards[index], bench.trial[side]
         for votes in (True, False):
             new.size = count
-            for i in range(old.crowd):
+            for i in range(old.headcount):
                 members[count] = node = layout.members[old.start + i]
                 count += (layout.shard_of[node] == index) & (layout.votes[node] == votes)
             for i in range(step.changes):
                 change = bench.changes[i]
                 members[count] = change.node
                 count += change.shard != change.target == index and layout.votes[change.node] == votes
-        new.crowd = count
+        new.headcount = count
         fits &= new.size >= MIN_SHARD_SIZE and count <= old.room
     return bool(fits)
 
@@ -235,7 +235,7 @@ def _keep(bench: Bench) -> None:
         for i in range(new.size):
             bench.by_speed[new.start + i] = bench.ranked[side, i]
         bench.layout.shards[bench.sides[side].shard] = new
-        for i in range(new.crowd):
+        for i in range(new.headcount):
             bench.layout.members[new.start + i] = bench.seats[side, i]
 
 
