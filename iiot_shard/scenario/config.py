@@ -45,6 +45,8 @@ _REMEDIES = {
 _SELECTIONS = {
     "together": '[["gw-1", "gw-2"], { site = "hall-a" }, { each = "line" }]',
     "apart": '[["gw-1", "gw-2"], { site = "hall-a" }, { each = "rack" }]',
+    "keep_within": '[{ region = "EU" }] or [{ each = "region" }]',
+    "on": '["srv-1", { kind = "server" }]',
     "no_lead": '["gw-1", { kind = "gateway" }]',
     "leave_out": '["gw-1", { status = "down" }]',
     "clients": '["gw-1", { kind = "sensor" }]',
@@ -138,9 +140,15 @@ def _syntax_fault(text: str, name: str, reason: str) -> str:
 
 def _override(data: dict[str, Any], dotted: str, value: object, findings: Findings) -> Key:
     # Names of groups and columns are the user's, and may hold dots.
-    depth = 1 if dotted.startswith("groups.") else 2 if dotted.startswith("filter.") else MAX_NESTING
+    depth = (
+        1
+        if dotted.startswith("groups.")
+        else 2
+        if dotted.startswith(("filter.", "shared_risks."))
+        else MAX_NESTING
+    )
     parts = dotted.split(".", depth + dotted.startswith("filter.links."))
-    if dotted.startswith("values."):
+    if dotted.startswith(("values.", 'shared_risks."')):
         parts = re.findall(r'"[^"]*"|[^.]+', dotted)
     key: Key = tuple(
         int(part) - 1

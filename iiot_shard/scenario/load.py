@@ -5,17 +5,20 @@ from collections.abc import Mapping
 from dataclasses import replace
 from itertools import compress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from iiot_shard.arrays import Flags
+from iiot_shard.errors import InputError
 from iiot_shard.scenario.config import Key, parse_overrides, read_config
 from iiot_shard.scenario.findings import Findings, counted, printable
 from iiot_shard.scenario.garbage import collector_paused
 from iiot_shard.scenario.inventory.flows import Flow, read_flows
-from iiot_shard.scenario.inventory.nodes import Inventory, read_inventory, resolve_groups
+from iiot_shard.scenario.inventory.nodes import Inventory, read_inventory
 from iiot_shard.scenario.inventory.numbers import read_numbers
 from iiot_shard.scenario.inventory.rules import Selector, resolve_rules
+from iiot_shard.scenario.inventory.sharing import resolve_groups, resolve_peers, resolve_shared_risks
 from iiot_shard.scenario.inventory.traffic import check_some_traffic, resolve_traffic
 from iiot_shard.scenario.inventory.unused import warn_of_unused_columns
 from iiot_shard.scenario.made_up import made_up_keys
@@ -57,8 +60,15 @@ def read_scenario(path: Path, overrides: Mapping[str, object], findings: Finding
     if inventory is None:
         raise findings.error()
 
-    groups, group_of, group_risk = resolve_groups(inventory, config.groups, findings)
+    groups, group_of, group_risk = resolve_groups(inventory, config)
     kept, rules = _apply_rules(inventory, config, selector, findings)
+    shared_risks = resolve_shared_risks(inventory, config, selector, kept) if any(inventory.ids) else ()
+    peers = None
+    with findings.gather():
+        if config.peers and any(inventory.ids):
+            _check_engine(config, dropped, selector.file)
+            clients = selector.flags(config.rules.clients, "rules.clients")
+            peers = resolve_peers(config.peers, inventory, selector, kept, clients)
     node_sites = list(compress(inventory.sites, kept))
     sites = {site: index for index, site in enumerate(dict.fromkeys(node_sites))}
     outages: tuple[Outage, ...] = ()
@@ -75,14 +85,12 @@ def read_scenario(path: Path, overrides: Mapping[str, object], findings: Finding
     warn_of_unused_columns(inventory, config)
     findings.readings[:0] = inventory.table.readings()
 
+    numbers: dict[str, Any] = {name: values[kept] for name, values in inventory.numbers.items()}
     scenario = Scenario(
         name=config.name or printable(path.resolve().parent.name if path.stem == "scenario" else path.stem),
         node_ids=tuple(compress(inventory.ids, kept)),
         site_of=np.array([sites[site] for site in node_sites], dtype=np.int64),
-        verify_per_s=inventory.numbers["verify_per_s"][kept],
-        uplink_mbps=inventory.numbers["uplink_mbps"][kept],
-        risk=inventory.numbers["risk"][kept],
-        tx_per_s=tx_per_s,
+        **numbers | {"tx_per_s": tx_per_s},
         group_of=group_of[kept],
         groups=groups.names,
         group_risk=group_risk,
@@ -109,11 +117,30 @@ def read_scenario(path: Path, overrides: Mapping[str, object], findings: Finding
         peak=float(config.workload.peak),
         uncertainty=config.uncertainty,
         made_up=made_up_keys(marked, inventory.keys_used, inventory.ids),
+        has_costs="cost" in inventory.given,
+        unreadable=inventory.unreadable,
+        shared_risks=shared_risks,
+        growth=float(config.workload.growth),
+        keep_years=config.workload.keep_years,
+        pick_rule=config.pick.rule,
+        peers=peers,
     )
     doubt_closeness(network, scenario.site_latency_ms, scenario.local_latency_ms, findings)
     for doubt in doubts(scenario):
         findings.note(doubt)
     return replace(scenario, notes=tuple(findings.notes))
+
+
+def _check_engine(config: ScenarioFile, dropped: set[Key], file: str) -> None:
+    if config.protocol.engine != "fabric" and not dropped & {("protocol",), ("protocol", "engine")}:
+        raise InputError(
+            f'{file}, peers: only Fabric has peers. Set protocol.engine = "fabric", or remove [peers].'
+        )
+    if config.protocol.engine == "fabric" and config.protocol.submit_to == "leader":
+        raise InputError(
+            f"{file}, protocol.submit_to: a peer sends each transaction to all orderers. "
+            "Remove this key, or [peers]."
+        )
 
 
 def _read_nodes(path: Path, config: ScenarioFile, findings: Findings) -> tuple[Inventory, Selector]:

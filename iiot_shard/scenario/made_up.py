@@ -9,7 +9,17 @@ from iiot_shard.scenario.findings import printable
 MADE_UP_NODE = "made-up-"
 """How the id of an invented node begins."""
 
-_SECTIONS = ("defaults", "values", "groups", "network", "protocol", "workload", "limits", "uncertainty")
+_SECTIONS = (
+    "defaults",
+    "values",
+    "groups",
+    "shared_risks",
+    "network",
+    "protocol",
+    "workload",
+    "limits",
+    "uncertainty",
+)
 _NAMES = (
     "site",
     "group",
@@ -31,7 +41,7 @@ def _take(table: object, above: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
         for name, value in table.items():
             if (
                 isinstance(value, str)
-                and (name not in _NAMES or above[0] in ("values", "groups"))
+                and (name not in _NAMES or above[0] in ("values", "groups", "shared_risks"))
                 and (mark := re.search(r"(?<=\S) ?\?$", value))
             ):
                 table[name] = value[: mark.start()]
@@ -46,7 +56,7 @@ def made_up_keys(
     keys = ["nodes"] * any(node.startswith(MADE_UP_NODE) for node in node_ids)
     for key in marked:
         if key[0] not in ("defaults", "values") or key in used:
-            keys.append(".".join(key[:2] + key[3:] if key[0] == "values" else key))
+            keys.append(".".join(key[:2] + key[3:] if key[0] == "values" else key[:2]))
     return tuple(dict.fromkeys(keys))
 
 

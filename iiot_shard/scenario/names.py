@@ -4,7 +4,11 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from functools import cached_property
+from itertools import compress
 
+import numpy as np
+
+from iiot_shard.arrays import Flags, Ints
 from iiot_shard.scenario.findings import did_you_mean
 from iiot_shard.scenario.formats.csv_out import unprotect
 
@@ -14,6 +18,17 @@ _COMPARISONS = 100_000
 def fold(text: str) -> str:
     """Text without its differences of letter case, spacing and Unicode form."""
     return " ".join((text if text.isascii() else unicodedata.normalize("NFKC", text)).casefold().split())
+
+
+def distinct(cells: Iterable[str], kept: Flags | None = None) -> tuple[tuple[str, ...], Ints]:
+    """The values of the `kept` cells, whatever their letter case, and each cell's index or -1 if empty."""
+    cells = list(cells if kept is None else compress(cells, kept))
+    first: dict[str, tuple[int, str]] = {}
+    index = {
+        cell: first.setdefault(key, (len(first), str(cell)))[0] if (key := fold(cell)) else -1
+        for cell in dict.fromkeys(cells)
+    }
+    return tuple(value for _, value in first.values()), np.array([index[cell] for cell in cells], np.int64)
 
 
 def natural_order(text: str) -> tuple[list[str | tuple[int, str]], str]:

@@ -1,7 +1,7 @@
 """`[[outages]]`, resolved to nodes and links."""
 
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import compress, islice
 from typing import Literal
 
 import numpy as np
@@ -9,14 +9,12 @@ import numpy as np
 from iiot_shard.arrays import Flags
 from iiot_shard.errors import InputError
 from iiot_shard.scenario.bounds import MAX_OUTAGES
-from iiot_shard.scenario.findings import Findings, listing, printable, quote
-from iiot_shard.scenario.inventory.rules import Selector
+from iiot_shard.scenario.findings import Findings, listing, quote
+from iiot_shard.scenario.inventory.rules import Selector, describe
 from iiot_shard.scenario.names import Names
 from iiot_shard.scenario.network.site_map import SiteMap
 from iiot_shard.scenario.scenario import Outage
 from iiot_shard.scenario.schema import Each, Match, OutageRule
-
-_NAMED_VALUES = 3
 
 
 def resolve_outages(
@@ -28,6 +26,9 @@ def resolve_outages(
         with findings.gather():
             if rule.cut is not None:
                 found = _cuts(rule.cut, network, f"{selector.file}, outages.{number}.cut")
+            elif rule.lose is not None:
+                node_sites = list(compress(selector.column("site", "outages"), kept))
+                found = _losses(rule.lose, network, node_sites, f"{selector.file}, outages.{number}.lose")
             else:
                 kind: Literal["isolate", "down"] = "down" if rule.isolate is None else "isolate"
                 found = _of_nodes(kind, getattr(rule, kind), selector, kept, f"outages.{number}.{kind}")
@@ -47,11 +48,7 @@ def _of_nodes(
     kept: Flags,
     key: str,
 ) -> Iterator[Outage]:
-    if isinstance(selection, Each):
-        cells = selector.column(selection.each, key)
-        sets = {cells[rows[0]]: rows for value, rows in selector.index(selection.each, key).items() if value}
-    else:
-        sets = {_describe(selection): selector.rows(selection, key)}
+    sets = selector.named(selection, key)
     if not any(kept[rows].any() for rows in sets.values()):
         raise InputError(
             f"{selector.file}, {key}: {listing(list(sets)) or 'this'} selects no node that takes part. "
@@ -63,11 +60,27 @@ def _of_nodes(
             yield Outage(f"{label} {'cut off' if kind == 'isolate' else 'down'}", kind, nodes)
 
 
-def _describe(selection: Sequence[Match | str]) -> str:
-    """`dc-1`, or `hall-a server` for a match of two columns."""
-    items = [item if isinstance(item, str) else " ".join(map("/".join, item.values())) for item in selection]
-    more = f" and {len(items) - _NAMED_VALUES:,} more" if len(items) > _NAMED_VALUES else ""
-    return printable(", ".join(items[:_NAMED_VALUES])) + more
+def _losses(
+    names: Sequence[str], network: SiteMap, node_sites: Sequence[str], place: str
+) -> Iterator[Outage]:
+    sites = Names(dict.fromkeys((*node_sites, *network.topology)))
+    index = {site: number for number, site in enumerate(sites.names)}
+    site_of = np.array([index[site] for site in node_sites], dtype=np.int64)
+    if not names:
+        raise InputError(f'{place}: this names no site. Write it like ["north"] or "each".')
+    each = tuple(names) == ("each",)
+    chosen = [(site,) for site in sites.names] if each else [tuple(_sites(names, sites, network, place))]
+    for lost in chosen:
+        nodes = np.flatnonzero(np.isin(site_of, [index[site] for site in lost]))
+        yield Outage(f"{describe(lost)} lost", "down", nodes, sites=lost)
+
+
+def _sites(names: Sequence[str], sites: Names, network: SiteMap, place: str) -> Iterator[str]:
+    for name in names:
+        if (index := sites.find(name)) is None:
+            hint = sites.hint(name) or f" Its sites are {listing(sites.names)}."
+            raise InputError(f"{place}: {quote(name)} is not a site of {network.name}.{hint}")
+        yield sites.names[index]
 
 
 def _cuts(cut: Sequence[str] | str, network: SiteMap, place: str) -> Iterator[Outage]:
@@ -81,13 +94,7 @@ def _cuts(cut: Sequence[str] | str, network: SiteMap, place: str) -> Iterator[Ou
 
 
 def _link(ends: Sequence[str], network: SiteMap, place: str) -> tuple[str, str]:
-    sites, found = Names(network.topology), []
-    for end in ends:
-        if (index := sites.find(end)) is None:
-            hint = sites.hint(end) or f" Its sites are {listing(sites.names)}."
-            raise InputError(f"{place}: {quote(end)} is not a site of {network.name}.{hint}")
-        found.append(sites.names[index])
-    start, end = found
+    start, end = _sites(ends, Names(network.topology), network, place)
     if not network.topology.has_edge(start, end):
         raise InputError(
             f"{place}: {network.name} has no link between {quote(start)} and {quote(end)}. "

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from iiot_shard.arrays import Flags, Floats, Ints
+from iiot_shard.errors import InputError
+from iiot_shard.scenario.formats.headers import header_key
+from iiot_shard.scenario.names import distinct
 from iiot_shard.scenario.network.routes import Routes, find_routes
+from iiot_shard.scenario.node_numbers import NODE_NUMBERS, OPTIONAL, needed_numbers
 from iiot_shard.scenario.settings import (
     MIN_SHARD_SIZE,
     Adversary,
@@ -47,6 +51,32 @@ class Cap:
 
 
 @dataclass(frozen=True, eq=False)
+class SharedRisk:
+    """A column of the nodes, each of whose values is compromised as a whole, independently."""
+
+    column: str
+    values: tuple[str, ...]
+    value_of: Ints
+    """For each node an index into `values`, or -1 where its cell is empty."""
+    probability: Floats
+    """For each value."""
+
+
+@dataclass(frozen=True, eq=False)
+class Peers:
+    """Fabric's peers, and how many organisations must endorse a transaction."""
+
+    on: Flags
+    """Which nodes run a peer while they are members."""
+    endorsements: int
+    organisation: str
+    """The column that names the organisations."""
+    organisations: tuple[str, ...]
+    organisation_of: Ints
+    """For each node an index into `organisations`. It is -1 only where `on` is false."""
+
+
+@dataclass(frozen=True, eq=False)
 class Rules:
     """Placement rules, with nodes as indices."""
 
@@ -62,6 +92,10 @@ class Rules:
     """Nodes that never vote."""
     may_be_client: tuple[int, ...] = ()
     """Nodes whose role the search decides. None of them is in `clients`."""
+    keep_within: tuple[tuple[int, ...], ...] = ()
+    """Sets whose nodes belong only to shards all of whose members are in the set."""
+    keep_within_names: tuple[str, ...] = ()
+    """What to call each of them, such as "EU". Empty if they have no names."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +106,12 @@ class Outage:
     kind: Literal["isolate", "down", "cut"]
     nodes: Ints
     link: tuple[str, str] | None = None
+    sites: tuple[str, ...] = ()
+    """Sites whose routers are down too, so that no traffic passes through them."""
+
+
+def _not_given() -> Floats:
+    return np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +165,75 @@ class Scenario:
     """Keys of scenario.toml whose values the user has neither set nor confirmed."""
     weight: Ints | None = None
     """How many like clients each node stands for, while the search has them merged. Never stored."""
+    cost: Floats = field(default_factory=_not_given)
+    disk_gb: Floats = field(default_factory=_not_given)
+    peer_per_s: Floats = field(default_factory=_not_given)
+    """These three have a value for every node: if left out, the fallback of `NODE_NUMBERS`."""
+    has_costs: bool = False
+    """Whether the user gave any cost."""
+    unreadable: Mapping[str, str] = field(default_factory=dict)
+    """For each optional number whose column could not be read, its first fault."""
+    shared_risks: tuple[SharedRisk, ...] = ()
+    growth: float = 0.0
+    """Of all traffic, each year."""
+    keep_years: float | None = None
+    pick_rule: str | None = None
+    peers: Peers | None = None
+
+    def __post_init__(self) -> None:
+        for name in OPTIONAL:
+            if not len(getattr(self, name)):
+                object.__setattr__(self, name, self.fallback(name))
+
+    def fallback(self, name: str) -> Floats:
+        """Each node's value of an optional number, if the scenario gave none."""
+        number = NODE_NUMBERS[name]
+        base = getattr(self, number.fallback_times) if number.fallback_times else np.ones(self.size)
+        return np.asarray(base * number.fallback, dtype=np.float64)
+
+    def require_numbers(self, rule: str | None = None) -> None:
+        """Refuse limits, or a rule of picking, that need a column which could not be read."""
+        needs = needed_numbers(self.limits, rule or self.pick_rule, self.peers is not None)
+        if faults := [
+            f"{self.unreadable[n]} {why} needs it." for n, why in needs.items() if n in self.unreadable
+        ]:
+            raise InputError(faults)
+
+    def column(self, name: str) -> tuple[tuple[str, ...], Ints] | None:
+        """The values of "site", "group" or a further column, and each node's index into them or -1."""
+        if name in ("site", "group"):
+            return (self.sites, self.site_of) if name == "site" else (self.groups, self.group_of)
+        known: tuple[SharedRisk | Cap, ...] = (*self.shared_risks, *self.rules.caps)
+        if own := next((each for each in known if each.column == name), None):
+            return own.values, own.value_of
+        if self.peers and name == self.peers.organisation:
+            return self.peers.organisations, self.peers.organisation_of
+        headers = [header for header in self.columns if header_key(header) == header_key(name)]
+        return distinct(self.columns[name if name in headers else headers[0]]) if headers else None
+
+    def taking(self, nodes: Ints) -> Scenario:
+        """With these nodes' values in every array and column. A node may be taken twice.
+
+        What refers to nodes by index is left for the caller: flows, outages, and the rules other than caps.
+        """
+        rows, peers = nodes.tolist(), self.peers
+        arrays: dict[str, Any] = {n: getattr(self, n)[nodes] for n in ("site_of", "group_of", *NODE_NUMBERS)}
+        caps = tuple(replace(cap, value_of=cap.value_of[nodes]) for cap in self.rules.caps)
+        return replace(
+            self,
+            **arrays,
+            node_ids=tuple(self.node_ids[row] for row in rows),
+            columns={name: tuple(cells[row] for row in rows) for name, cells in self.columns.items()},
+            weight=None if self.weight is None else self.weight[nodes],
+            rules=replace(self.rules, caps=caps),
+            shared_risks=tuple(replace(risk, value_of=risk.value_of[nodes]) for risk in self.shared_risks),
+            peers=peers and replace(peers, on=peers.on[nodes], organisation_of=peers.organisation_of[nodes]),
+        )
+
+    @property
+    def planned_peak(self) -> float:
+        """The peak in the last year that the plan must last, as a multiple of today's offered traffic."""
+        return float(self.peak * (1 + self.growth) ** (self.limits.min_years or 0))
 
     @property
     def size(self) -> int:

@@ -1,25 +1,33 @@
 """Every key of scenario.toml, described once. The tables of docs/scenario.md follow from it."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, create_model, model_validator
 
 from iiot_shard.scenario.bounds import MAX_CAPS, MAX_NAME_CHARS, MAX_NODES, MAX_OUTAGES
 from iiot_shard.scenario.findings import quote
 from iiot_shard.scenario.formats.headers import stated_unit
-from iiot_shard.scenario.formats.quantities import BANDWIDTH, PROBABILITY, SPEED, TRAFFIC, Quantity
+from iiot_shard.scenario.formats.quantities import BANDWIDTH, TRAFFIC, Quantity
+from iiot_shard.scenario.node_numbers import NODE_NUMBERS, NodeNumber
 from iiot_shard.scenario.settings import (
+    ENDORSEMENT_BYTES,
+    FABRIC_TX_BYTES,
+    MAX_ENDORSEMENTS,
     MIN_SHARD_SIZE,
     Adversary,
     AssignmentColumns,
     Files,
+    Growth,
     Limits,
     Milliseconds,
+    PickRuleName,
     Probability,
     Protocol,
     Section,
     Share,
     Uncertainty,
+    Years,
     reads,
 )
 
@@ -33,6 +41,30 @@ def _unit_of(kind: Quantity) -> AfterValidator:
         return unit
 
     return AfterValidator(check)
+
+
+def _for_each_number(key: Callable[[NodeNumber], tuple[Any, Any]], base: type[Section] = Section) -> Any:
+    """A section with a key for each number of a node. `key` gives its type and its field."""
+    fields: dict[str, Any] = {name: key(number) for name, number in NODE_NUMBERS.items()}
+    return create_model("Numbers", __base__=base, **fields)
+
+
+def _value_key(number: NodeNumber) -> tuple[Any, Any]:
+    return Annotated[float, reads(number.kind)] | None, Field(default=None, description=number.meaning)
+
+
+def _unit_key(number: NodeNumber) -> tuple[Any, Any]:
+    example = f'Such as "{number.other_unit}".'
+    return Annotated[str, _unit_of(number.kind)] | None, Field(default=None, description=example)
+
+
+def _header_key(number: NodeNumber) -> tuple[Any, Any]:
+    return str, Field(default=number.name, description='Header of this number; "" to read none.')
+
+
+def _for_all_values(risks: object) -> object:
+    """`site = 1e-4` is short for `site = { "*" = 1e-4 }`."""
+    return risks if isinstance(risks, dict) else {"*": risks}
 
 
 def _with_our_columns(values: object) -> object:
@@ -119,23 +151,14 @@ class Workload(Section):
     peak: float = Field(
         default=1, ge=1, le=1e6, description="The busiest traffic, as a multiple of the offered traffic."
     )
+    growth: Growth = Field(default=0, description="Growth of all traffic, each year.")
+    keep_years: Years | None = Field(
+        default=None, description="Age at which blocks leave the members' disks. Without it, they stay."
+    )
 
 
-class NodeValues(Section):
+class NodeValues(_for_each_number(_value_key)):  # type: ignore[misc]
     """Numbers for the nodes that have one value in a column."""
-
-    verify_per_s: Annotated[float, reads(SPEED)] | None = Field(
-        default=None, description="Transactions or votes that a node checks in a second."
-    )
-    uplink_mbps: Annotated[float, reads(BANDWIDTH)] | None = Field(
-        default=None, description="A node's uplink."
-    )
-    risk: Probability | None = Field(
-        default=None, description="Probability that a node is compromised in one epoch."
-    )
-    tx_per_s: Annotated[float, reads(TRAFFIC)] | None = Field(
-        default=None, description="Transactions that a node originates in a second."
-    )
 
 
 class Defaults(NodeValues):
@@ -145,15 +168,9 @@ class Defaults(NodeValues):
     group: Text | None = Field(default=None, description="Group of a node.")
 
 
-class Units(Section):
+class Units(_for_each_number(_unit_key)):  # type: ignore[misc]
     """The unit of bare numbers in a column whose header gives none. With "1" they are read as they stand."""
 
-    verify_per_s: Annotated[str, _unit_of(SPEED)] | None = Field(default=None, description='Such as "k/s".')
-    uplink_mbps: Annotated[str, _unit_of(BANDWIDTH)] | None = Field(
-        default=None, description='Such as "kbit/s".'
-    )
-    risk: Annotated[str, _unit_of(PROBABILITY)] | None = Field(default=None, description='Such as "%".')
-    tx_per_s: Annotated[str, _unit_of(TRAFFIC)] | None = Field(default=None, description='Such as "/min".')
     flows: Annotated[str, _unit_of(TRAFFIC)] | None = Field(
         default=None, description="Unit of the rates in the flows table."
     )
@@ -193,16 +210,12 @@ class FlowColumns(Section):
     tx_per_s: str = Field(default="tx_per_s", description="Header of the rate.")
 
 
-class Columns(AssignmentColumns):
+class Columns(_for_each_number(_header_key, AssignmentColumns)):  # type: ignore[misc]
     """Your headers in the nodes table and in assignments, as `ours = "yours"`."""
 
     site: str = Field(
         default="site", description='Header of the sites; "" to read none, as for each key below.'
     )
-    verify_per_s: str = Field(default="verify_per_s", description="Header of the checking speeds.")
-    uplink_mbps: str = Field(default="uplink_mbps", description="Header of the uplinks.")
-    risk: str = Field(default="risk", description="Header of the risks.")
-    tx_per_s: str = Field(default="tx_per_s", description="Header of the nodes' own traffic.")
     group: str = Field(default="group", description="Header of the groups.")
     latitude: str = Field(default="latitude", description="Header of the degrees north of a node's site.")
     longitude: str = Field(default="longitude", description="Header of the degrees east.")
@@ -274,6 +287,9 @@ class PlacementRules(Section):
     apart: tuple[Each | Selection, ...] = Field(
         default=(), description="Sets of nodes of which no two share a shard."
     )
+    keep_within: Annotated[tuple[Each | Selection, ...], BeforeValidator(_as_list)] = Field(
+        default=(), description="Sets of nodes whose records only members of the same set may store."
+    )
     no_lead: Selection = Field(default=(), description="Nodes that may not lead.")
     clients: Selection = Field(default=(), description="Nodes that send transactions and never vote.")
     may_be_client: Selection = Field(
@@ -293,12 +309,37 @@ class OutageRule(Section):
     cut: tuple[Text, Text] | Literal["each"] | None = Field(
         default=None, description='The two ends of a link that fails, or "each" for every link in turn.'
     )
+    lose: Values | None = Field(
+        default=None,
+        description='Sites that stop together with their routers, or "each" for every site in turn.',
+    )
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         if sum(value is not None for _, value in self) != 1:
-            raise ValueError("give one of isolate, down and cut. Start each outage with a line [[outages]].")
+            raise ValueError(
+                "give one of isolate, down, lose and cut. Start each outage with a line [[outages]]."
+            )
         return self
+
+
+class Pick(Section):
+    """What the plan should be best at."""
+
+    rule: PickRuleName | None = Field(
+        default=None,
+        description='"max-throughput" (without it), "cheapest", "lowest-delay", "safest" or "knee".',
+    )
+
+
+class PeerRules(Section):
+    """Fabric's peers. With this section, the figures run from a submission to its commit at a peer."""
+
+    on: Selection | None = Field(default=None, description="Members that also run a peer. Without it, all.")
+    endorsements: int = Field(
+        default=1, ge=1, le=MAX_ENDORSEMENTS, description="How many organisations must endorse a transaction."
+    )
+    organisation: str = Field(default="msp_id", description="The column that names the organisations.")
 
 
 class ScenarioFile(Section):
@@ -323,10 +364,17 @@ class ScenarioFile(Section):
     groups: dict[str, Probability] = Field(
         default={}, description="For each group, the probability that it is compromised whole in one epoch."
     )
+    shared_risks: dict[str, Annotated[dict[str, Probability], BeforeValidator(_for_all_values)]] = Field(
+        default={},
+        max_length=MAX_CAPS,
+        description='For a column, the probability that each value is compromised whole. "*" is all others.',
+    )
     network: Network = Network()
     protocol: Protocol = Protocol()
     workload: Workload = Workload()
     limits: Limits = Limits()
+    pick: Pick = Pick()
+    peers: PeerRules | None = None
     adversary: Adversary = Adversary()
     defaults: Defaults = Defaults()
     units: Units = Units()
@@ -338,6 +386,15 @@ class ScenarioFile(Section):
         default=(), max_length=MAX_OUTAGES
     )
     uncertainty: Uncertainty | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _room_for_endorsements(cls, given: Any) -> object:
+        match given:
+            case {"protocol": {"engine": "fabric"} as protocol, "peers": {"endorsements": int(count)}}:
+                more = ENDORSEMENT_BYTES * (count - 1) * (1 < count <= MAX_ENDORSEMENTS)
+                return given | {"protocol": {"tx_bytes": FABRIC_TX_BYTES + more} | protocol}
+        return given
 
     @property
     def has_network(self) -> bool:

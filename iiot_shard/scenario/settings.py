@@ -13,21 +13,29 @@ from pydantic import (
 )
 
 from iiot_shard.scenario.formats.quantities import (
+    COST,
+    GROWTH,
     LATENCY,
     PROBABILITY,
     SHARE,
     SIGMA,
     SIZE,
     TRAFFIC,
+    YEARS,
     Quantity,
     parse_setting,
 )
 
 MIN_SHARD_SIZE = 4
+MAX_ENDORSEMENTS = 100
+FABRIC_TX_BYTES = 3200
 ENGINE_DEFAULTS = {
-    "fabric": {"tx_bytes": 3200, "vote_bytes": 320, "round_overhead_ms": 12, "submit_to": "all"},
+    "fabric": {"tx_bytes": FABRIC_TX_BYTES, "vote_bytes": 320, "round_overhead_ms": 12, "submit_to": "all"},
 }
 """Where an engine's defaults differ from those of `Protocol`. docs/fabric-engine.md gives their sources."""
+ENDORSEMENT_BYTES = 776
+"""What each further endorsement adds to Fabric's default `tx_bytes`: a certificate and a signature."""
+PickRuleName = Literal["max-throughput", "cheapest", "lowest-delay", "safest", "knee"]
 
 
 def reads(kind: Quantity, *, bounded: bool = True) -> BeforeValidator:
@@ -48,6 +56,8 @@ Bytes = Annotated[float, reads(SIZE, bounded=False)]
 Milliseconds = Annotated[float, reads(LATENCY)]
 Deadline = Annotated[float, Field(gt=0), reads(LATENCY, bounded=False)]
 Rate = Annotated[float, Field(ge=0), reads(TRAFFIC, bounded=False)]
+Growth = Annotated[float, reads(GROWTH)]
+Years = Annotated[float, Field(gt=0), reads(YEARS)]
 
 
 class Section(BaseModel):
@@ -90,6 +100,12 @@ class Protocol(Section):
         description='Whom a transaction is sent to: the "leader", or "all" members.',
     )
     tx_bytes: Bytes = Field(default=250, ge=1e-3, le=1e9, description="Size of one transaction, in bytes.")
+    stored_bytes: Bytes | None = Field(
+        default=None,
+        ge=1e-3,
+        le=1e9,
+        description="What a transaction adds to a member's disk. Without it, `tx_bytes`.",
+    )
     vote_bytes: Bytes = Field(
         default=200, ge=0, le=1e9, description="Size of one prepare or commit vote, in bytes."
     )
@@ -136,6 +152,15 @@ class Limits(Section):
     max_p99_ms: Deadline | None = Field(
         default=None,
         description="Deadline for 99 of 100 transactions, from submission to finality, at the peak traffic.",
+    )
+    max_cost: Annotated[float, Field(gt=0), reads(COST)] | None = Field(
+        default=None, description="Highest cost of all members together."
+    )
+    min_years: Years | None = Field(
+        default=None, description="Fewest years until a disk is full, or the traffic outgrows the plan."
+    )
+    max_failover_ms: Deadline | None = Field(
+        default=None, description="Longest time that a shard commits nothing when its leader stops."
     )
 
 

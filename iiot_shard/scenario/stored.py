@@ -7,22 +7,24 @@ from typing import Annotated, Any, Literal
 
 import networkx as nx
 import numpy as np
-from pydantic import Field, ValidationError
+from pydantic import Field, ValidationError, create_model
 
 from iiot_shard.arrays import Floats, Ints
 from iiot_shard.errors import InputError
 from iiot_shard.scenario import bounds
 from iiot_shard.scenario.findings import printable
-from iiot_shard.scenario.formats.quantities import BANDWIDTH, LATENCY, SPEED, TRAFFIC
+from iiot_shard.scenario.formats.quantities import BANDWIDTH, GROWTH, LATENCY, TRAFFIC
 from iiot_shard.scenario.inventory.traffic import LEAST_TRAFFIC
 from iiot_shard.scenario.network.paths import shortest_latencies
-from iiot_shard.scenario.scenario import Cap, Flows, Outage, Rules, Scenario
+from iiot_shard.scenario.node_numbers import NODE_NUMBERS, OPTIONAL, NodeNumber
+from iiot_shard.scenario.scenario import Cap, Flows, Outage, Peers, Rules, Scenario, SharedRisk
 from iiot_shard.scenario.settings import (
     MIN_SHARD_SIZE,
     Adversary,
     AssignmentColumns,
     Files,
     Limits,
+    PickRuleName,
     Protocol,
     Section,
     Uncertainty,
@@ -59,6 +61,22 @@ class _Outage(Section):
     kind: Literal["isolate", "down", "cut"]
     nodes: list[_Index]
     link: tuple[str, str] | None
+    sites: tuple[str, ...] = ()
+
+
+class _SharedRisk(Section):
+    column: str
+    values: tuple[str, ...]
+    value_of: list[_IndexOrNone]
+    probability: list[_Probability]
+
+
+class _Peers(Section):
+    on: list[Annotated[bool, Field(strict=True)]]
+    endorsements: _Count
+    organisation: str
+    organisations: tuple[str, ...]
+    organisation_of: list[_IndexOrNone]
 
 
 class _Cap(Section):
@@ -80,16 +98,28 @@ class _Rules(Section):
     no_lead: tuple[_Index, ...]
     clients: tuple[_Index, ...] = ()
     may_be_client: tuple[_Index, ...] = ()
+    keep_within: tuple[tuple[_Index, ...], ...] = ()
+    keep_within_names: tuple[str, ...] = ()
 
 
-class _Scenario(Section):
+def _numbers_field(number: NodeNumber) -> Any:
+    """An optional number is None where it is the fallback: for one node, or for all."""
+    # A node also carries the traffic of those that are left out.
+    value: Any = (
+        _Rate if number.kind is TRAFFIC else Annotated[_Real, Field(ge=number.kind.low, le=number.kind.high)]
+    )
+    return (list[value | None] | None, None) if number.name in OPTIONAL else (list[value], ...)
+
+
+_Numbers: Any = create_model(
+    "_Numbers", __base__=Section, **{name: _numbers_field(number) for name, number in NODE_NUMBERS.items()}
+)
+
+
+class _Scenario(_Numbers):  # type: ignore[misc]
     name: str
     node_ids: tuple[str, ...] = Field(min_length=MIN_SHARD_SIZE, max_length=bounds.MAX_NODES)
     site_of: list[_Index]
-    verify_per_s: list[Annotated[_Real, Field(ge=SPEED.low, le=SPEED.high)]]
-    uplink_mbps: list[_Bandwidth]
-    risk: list[_Probability]
-    tx_per_s: list[_Rate]
     group_of: list[_IndexOrNone]
     groups: tuple[str, ...]
     group_risk: list[_Probability]
@@ -116,6 +146,13 @@ class _Scenario(Section):
     peak: Annotated[_Real, Field(ge=1, le=1e6)] = 1.0
     uncertainty: Uncertainty | None = None
     made_up: tuple[str, ...] = ()
+    has_costs: bool = False
+    unreadable: dict[str, str] = Field(default={})
+    shared_risks: list[_SharedRisk] = Field(default=[], max_length=bounds.MAX_CAPS)
+    growth: Annotated[_Real, Field(ge=0, le=GROWTH.high)] = 0.0
+    keep_years: Annotated[_Real, Field(gt=0)] | None = None
+    pick_rule: PickRuleName | None = None
+    peers: _Peers | None = None
 
 
 def scenario_to_data(scenario: Scenario) -> dict[str, Any]:
@@ -144,6 +181,9 @@ def scenario_to_data(scenario: Scenario) -> dict[str, Any]:
         ],
     }
     parts["columns"] = dict(scenario.columns)
+    for name in OPTIONAL:
+        own = parts[name] != scenario.fallback(name)
+        parts[name] = np.where(own, parts[name], np.array(None)) if own.any() else None
     return {name: _plain(value) for name, value in parts.items()}
 
 
@@ -152,7 +192,7 @@ def _plain(value: object) -> object:
         return value
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
-    if isinstance(value, Section | Flows | Rules | Cap | Outage):
+    if isinstance(value, Section | Flows | Rules | Cap | Outage | SharedRisk | Peers):
         value = vars(value)
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
@@ -193,12 +233,28 @@ def scenario_from_data(data: object) -> Scenario:
         ),
         "rules": Rules(**rules),
         "outages": tuple(
-            Outage(each.name, each.kind, _ints(each.nodes), each.link) for each in stored.outages
+            Outage(each.name, each.kind, _ints(each.nodes), each.link, each.sites) for each in stored.outages
         ),
+        "shared_risks": tuple(
+            SharedRisk(each.column, each.values, _ints(each.value_of), _floats(each.probability))
+            for each in stored.shared_risks
+        ),
+        "peers": stored.peers and _peers(stored.peers),
     }
-    for name in ("verify_per_s", "uplink_mbps", "risk", "tx_per_s", "group_risk"):
-        parts[name] = _floats(parts[name])
-    return Scenario(**parts)
+    for name in (*NODE_NUMBERS, "group_risk"):
+        parts[name] = _floats(parts[name] or [])
+    scenario = Scenario(**parts)
+    for name in OPTIONAL:
+        values = getattr(scenario, name)
+        np.copyto(values, scenario.fallback(name), where=np.isnan(values))
+    return scenario
+
+
+def _peers(stored: _Peers) -> Peers:
+    on, owners = np.array(stored.on, dtype=bool), _ints(stored.organisation_of)
+    if len(set(owners[on])) < stored.endorsements or (owners[on] < 0).any():
+        raise _damaged("the peers lack organisations")
+    return Peers(on, stored.endorsements, stored.organisation, stored.organisations, owners)
 
 
 def _damaged(reason: str) -> InputError:
@@ -231,12 +287,17 @@ def _topology(stored: _Topology) -> nx.Graph[str]:
 def _inconsistencies(stored: _Scenario) -> Iterator[str]:
     size, sites = len(stored.node_ids), len(stored.sites)
     flows, rules, topology = stored.flows, stored.rules, stored.topology
-    per_node = ("site_of", "verify_per_s", "uplink_mbps", "risk", "tx_per_s", "group_of")
+    per_node = [name for name in ("site_of", "group_of", *NODE_NUMBERS) if getattr(stored, name) is not None]
+    peers = [stored.peers] if stored.peers else []
     matrix = stored.site_latency_ms
     lengths: list[tuple[str, Sized, int]] = [
         *((name, getattr(stored, name), size) for name in per_node),
         *(("columns", cells, size) for cells in stored.columns.values()),
         *(("rules.caps", cap.value_of, size) for cap in rules.caps),
+        *(("shared_risks", risk.value_of, size) for risk in stored.shared_risks),
+        *(("shared_risks", risk.probability, len(risk.values)) for risk in stored.shared_risks),
+        *(("peers", values, size) for each in peers for values in (each.on, each.organisation_of)),
+        ("rules.keep_within", rules.keep_within_names or rules.keep_within, len(rules.keep_within)),
         *(("site_latency_ms", row, sites) for row in matrix or ()),
         ("site_latency_ms", stored.sites if matrix is None else matrix, sites),
         ("group_risk", stored.group_risk, len(stored.groups)),
@@ -250,6 +311,9 @@ def _inconsistencies(stored: _Scenario) -> Iterator[str]:
         ("flows", flows.source + flows.target, size + sites),
         ("rules", [node for nodes in (*rules.together, *rules.apart, rules.no_lead) for node in nodes], size),
         ("rules", [*rules.clients, *rules.may_be_client], size),
+        *(("rules.keep_within", nodes, size) for nodes in rules.keep_within),
+        *(("shared_risks", risk.value_of, len(risk.values)) for risk in stored.shared_risks),
+        *(("peers", each.organisation_of, len(each.organisations)) for each in peers),
         *(("outages", outage.nodes, size) for outage in stored.outages),
         ("topology.bandwidths", [entry[0] for entry in topology.bandwidths], len(topology.links)),
         *(("rules.caps", cap.value_of, len(cap.values)) for cap in rules.caps),
@@ -268,6 +332,8 @@ def _inconsistencies(stored: _Scenario) -> Iterator[str]:
         yield "a site holds no node"
     if matrix is None and not set(stored.sites) <= set(topology.sites):
         yield "a site is not in the topology"
+    if not {site for outage in stored.outages for site in outage.sites} <= {*stored.sites, *topology.sites}:
+        yield "an outage names an unknown site"
     if len({*flows.source, *flows.target}) * sites > bounds.MAX_FLOW_TABLE:
         yield "the flows are over the limit"
     if sum(stored.tx_per_s) + sum(flows.tx_per_s) < LEAST_TRAFFIC:

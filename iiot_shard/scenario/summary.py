@@ -8,7 +8,7 @@ import numpy as np
 from iiot_shard.arrays import Floats
 from iiot_shard.scenario.findings import Reading, counted, listing, printable
 from iiot_shard.scenario.inventory.nodes import NUMBERS
-from iiot_shard.scenario.inventory.numbers import CLIENT_VALUES
+from iiot_shard.scenario.node_numbers import NODE_NUMBERS
 from iiot_shard.scenario.scenario import Rules, Scenario
 
 _FIRST_NODES = 3
@@ -43,7 +43,8 @@ def summary_data(scenario: Scenario) -> dict[str, Any]:
         "groups": dict(zip(scenario.groups, scenario.group_risk.tolist(), strict=True)),
         "further_columns": list(scenario.columns),
         "ranges": {
-            name: _range(getattr(scenario, name)[voting | (name not in CLIENT_VALUES)]) for name in NUMBERS
+            name: _range(getattr(scenario, name)[voting | (NODE_NUMBERS[name].for_client is None)])
+            for name in NUMBERS
         }
         | ({"site_latency_ms": _range(between)} if between.size else {})
         | ({"bandwidth_mbps": _range(bandwidths)} if bandwidths.size else {}),
@@ -96,7 +97,7 @@ def summary_text(scenario: Scenario) -> str:
             printable(scenario.sites[scenario.site_of[node]], 30),
             *(
                 "-"
-                if scenario.never_votes[node] and name in CLIENT_VALUES
+                if scenario.never_votes[node] and NODE_NUMBERS[name].for_client is not None
                 else f"{getattr(scenario, name)[node]:g}"
                 for name in NUMBERS
             ),

@@ -51,7 +51,8 @@ def _high_risks(scenario: Scenario) -> Iterator[str]:
             "The mean risk is a third or more, and no shard is safe then. "
             "If percentages were meant, add the % sign."
         )
-    if not scenario.risk[voting].any() and not scenario.group_risk.any():
+    risks = [scenario.group_risk, *(risk.probability for risk in scenario.shared_risks)]
+    if not scenario.risk[voting].any() and not any(shared.any() for shared in risks):
         yield "Every risk is 0, so no plan can fail and max_sip holds nothing back."
 
 

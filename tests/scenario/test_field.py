@@ -102,7 +102,7 @@ def test_a_graph_gives_bandwidths_from_a_named_attribute(tmp_path):
         ({"toml": "[[outages]]\ncut = ['Köln', 'São Paulo']"}, 'no link between "Köln" and "São Paulo"'),
         ({"toml": "[[outages]]\ncut = ['Köln', 'Olso']"}, 'Did you mean "Oslo"?'),
         ({"toml": "[[outages]]\ncut = 'Oslo'"}, "outages.1.cut: this does not select a link"),
-        ({"toml": "[[outages]]\ncut = 'each'\ndown = 'NA'"}, "give one of isolate, down and cut"),
+        ({"toml": "[[outages]]\ncut = 'each'\ndown = 'NA'"}, "give one of isolate, down, lose and cut"),
         ({"toml": "[[outages]]\nisolated = 'NA'"}, 'Did you mean "isolate"?'),
         ({"toml": "[[outages]]\ncut = 'each'", "head": "nodes = 'nodes.csv'\n"}, "no link to cut"),
         (

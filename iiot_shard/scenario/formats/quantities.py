@@ -55,6 +55,10 @@ TRAFFIC = Quantity(
     "a rate in transactions a second", "2.5", 0, 1e12, units.rate_per_s, "tx/s", "tra[fn]|tx|rate"
 )
 LATENCY = Quantity("a latency in ms", "0.5 or 500 us", 0, 1e9, units.duration_ms, "ms")
+COST = Quantity("a cost", "1200 or €1200", 0, 1e15, units.money, topic="cost|price|kosten|preis")
+DISK = Quantity("a disk size in GB", "500 or 2 TB", 0, 1e12, units.size_gb, "GB", "disk|storage")
+GROWTH = Quantity("a yearly growth from 0 to 1000%", "0.25 or 25%, or 0 for none", 0, 10, units.share)
+YEARS = Quantity("a number of years", "5 or 18 months", 0, 100, units.duration_years, "years")
 BLOCK_SIZE = Quantity("a block size", "500", 1, 1e9, units.no_unit, whole=True)
 LATITUDE = Quantity("a latitude", "50.94", -90, 90, units.degrees, "°")
 LONGITUDE = Quantity("a longitude", "6.96", -180, 180, units.degrees, "°")
@@ -63,6 +67,7 @@ _LONGEST, _LONGEST_UNIT = 400, 40
 _NUMBER = re.compile(
     r"([+-]?)([0-9.,](?:[0-9.,' ]*[0-9.,])?)([eE][+-]?[0-9]{1,4})? ?((?:[^0-9.,' ].{0,40})?)"
 )
+_CURRENCY_FIRST = re.compile(rf"(?i)^({units.CURRENCY}) ?([+-]?[0-9](?:[0-9.,' ]*[0-9])?)")
 _AMBIGUOUS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _PLAIN = re.compile(r"[0-9]{1,20}(?:\.[0-9]{1,20})?")
 _FORMS = {
@@ -79,14 +84,21 @@ _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2019": "'"})
 def _split(text: str) -> re.Match[str] | None:
     if len(text) > _LONGEST:
         return None
-    return _NUMBER.fullmatch(unicodedata.normalize("NFKC", text).translate(_LOOKALIKES).strip())
+    text = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES).strip()
+    return _NUMBER.fullmatch(_CURRENCY_FIRST.sub(r"\2 \1", text))
+
+
+def unit_of(text: str) -> str:
+    """The unit that a cell has, without spaces."""
+    match = _split(text)
+    return "".join((text.label if isinstance(text, Labelled) else match[4] if match else "").split())
 
 
 def has_unit(text: str) -> bool:
     """Whether a cell says its own unit."""
     if isinstance(text, Exact):
         return isinstance(text, Percentage | Labelled)
-    return not text[-1:].isdigit()
+    return not text[-1:].isdigit() or bool(_CURRENCY_FIRST.match(text))
 
 
 def is_number(text: str) -> bool:

@@ -71,6 +71,10 @@ _COUNT = re.compile(rf"({'|'.join(_MULTIPLES)})?(?:{'|'.join(_THINGS.split())})?
 _DATA = re.compile(
     rf"({'|'.join(_PREFIXES)})(?:(?P<bits>bits?|бит)|(?P<bytes>bytes?|octets?|o|(?-i:B))|b)(?P<rest>.*)", re.I
 )
+_SIGNS = {"€": "eur", "euro": "eur", "euros": "eur", "$": "usd", "us$": "usd", "£": "gbp", "₹": "inr"}
+_CODES = "eur usd gbp chf jpy cny rmb inr krw rub brl mxn cad aud nzd sgd hkd sek nok dkk pln czk huf zar aed"
+CURRENCY = "|".join([*_CODES.split(), "euros?", r"(?:us|[acrs])?\$", "[€£¥₹₩₽₺元円]", "kr", "zł", "kč"])
+_MONEY = re.compile(rf"({CURRENCY})?({'|'.join(_MULTIPLES)})?({CURRENCY})?")
 _ETHERNET = re.compile(r"([kmgt]|gig)(?:b?e)?|(g?)base-?[a-z][a-z0-9-]{0,5}")
 
 
@@ -93,6 +97,12 @@ def multiple(unit: str) -> Decimal | None:
 def duration_ms(unit: str) -> Decimal | None:
     """From nanoseconds to seconds. Minutes are left out, since in a header `min` is the minimum."""
     return _MILLISECONDS.get(unit.casefold().replace("μ", "u"))
+
+
+def duration_years(unit: str) -> Decimal | None:
+    """`years`, `months`, `d`."""
+    seconds = _SECONDS.get(unit.casefold())
+    return seconds and seconds / _SECONDS["year"]
 
 
 def rate_per_s(unit: str) -> Decimal | None:
@@ -125,6 +135,28 @@ def size_bytes(unit: str) -> Decimal | None:
     if match is None or match["rest"]:
         return None
     return _PREFIXES[match[1].casefold()] / (8 if match["bits"] else 1)
+
+
+def size_gb(unit: str) -> Decimal | None:
+    """`TB`, `GiB`, `Go`, and the bare `T` of a disk's label."""
+    factor = size_bytes(unit + "B" * (unit.casefold() in ("m", "g", "t", "mi", "gi", "ti")))
+    return factor and factor / 10**9
+
+
+def money(unit: str) -> Decimal | None:
+    """`€`, `kUSD`, `EUR/month`. Nothing is converted, so all costs need one currency and one period."""
+    parts = money_parts(unit)
+    return parts and parts[0]
+
+
+def money_parts(unit: str) -> tuple[Decimal, str, Decimal | None] | None:
+    """The multiple, the currency and the period of an amount. The last two may be absent."""
+    unit = unit.casefold()
+    for amount, period in ((unit, None), *_with_period(unit)):
+        if match := _MONEY.fullmatch(amount):
+            currency = match[1] or match[3] or ""
+            return _MULTIPLES.get(match[2], Decimal(1)), _SIGNS.get(currency, currency), period
+    return None
 
 
 def share(unit: str) -> Decimal | None:

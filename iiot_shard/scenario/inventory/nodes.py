@@ -5,28 +5,26 @@ from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
-import numpy as np
-
-from iiot_shard.arrays import Floats, Ints
+from iiot_shard.arrays import Floats
 from iiot_shard.errors import InputError
 from iiot_shard.scenario import vocabulary
 from iiot_shard.scenario.bounds import MAX_NODES
 from iiot_shard.scenario.columns import best
 from iiot_shard.scenario.filters import apply_filter
-from iiot_shard.scenario.findings import Findings, counted, did_you_mean, listing, printable, quote
+from iiot_shard.scenario.findings import Findings, counted, listing, printable, quote
 from iiot_shard.scenario.formats.cells import Row
 from iiot_shard.scenario.formats.headers import header_key
-from iiot_shard.scenario.formats.quantities import BANDWIDTH, PROBABILITY, SPEED, TRAFFIC
 from iiot_shard.scenario.formats.tables import Table, read_table
 from iiot_shard.scenario.formats.toml_out import toml_value
 from iiot_shard.scenario.inventory.odd_rows import odd_rows
-from iiot_shard.scenario.names import Names, fold
+from iiot_shard.scenario.names import fold
 from iiot_shard.scenario.network.coordinates import row_places, site_places
 from iiot_shard.scenario.network.geography import Place
+from iiot_shard.scenario.node_numbers import NODE_NUMBERS, OPTIONAL, REQUIRED
 from iiot_shard.scenario.schema import ScenarioFile
 from iiot_shard.scenario.settings import MIN_SHARD_SIZE
 
-NUMBERS = {"verify_per_s": SPEED, "uplink_mbps": BANDWIDTH, "risk": PROBABILITY, "tx_per_s": TRAFFIC}
+NUMBERS = {name: NODE_NUMBERS[name].kind for name in REQUIRED}
 NODE_COLUMNS = ("id", "site", *NUMBERS, "group")
 ONE_SITE = "site"
 ROLES = {
@@ -59,6 +57,10 @@ class Inventory:
     """The coordinates of the sites, where the table gives them."""
     keys_used: set[tuple[str, ...]] = field(default_factory=set)
     """The keys of `[defaults]` and `[values]` that gave some node a number."""
+    given: list[str] = field(default_factory=list)
+    """The optional numbers that some node has."""
+    unreadable: dict[str, str] = field(default_factory=dict)
+    """The first fault of each optional column that could not be read."""
     _indexes: dict[str, dict[str, list[int]]] = field(default_factory=dict)
 
     def locate(self, name: str) -> int | None:
@@ -108,6 +110,10 @@ def read_inventory(path: Path, config: ScenarioFile, findings: Findings) -> Inve
     """Read the nodes table, recording its faults."""
     headers: dict[str, str] = {
         name: getattr(config.columns, name) for name in (*NODE_COLUMNS, "id_within", "latitude", "longitude")
+    }
+    # An optional column is looked for later, unless the scenario names it.
+    headers |= {
+        name: header for name in OPTIONAL if (header := getattr(config.columns, name)) not in (name, "")
     }
     table = read_table(
         path, headers.values(), findings, config.files, sheet=config.files.sheets.nodes, known=config.groups
@@ -256,37 +262,3 @@ def _check_ids(table: Table, column: int, ids: list[str]) -> None:
             f"{table.name}: if ids are unique only within a site, set columns.id_within to its header. If a "
             "device has several rows, as one for each port, set filter.one_row_per_id = true."
         )
-
-
-def resolve_groups(
-    inventory: Inventory, risks: dict[str, float], findings: Findings
-) -> tuple[Names, Ints, Floats]:
-    """The groups that hold a node, each node's group or -1, and each group's risk."""
-    listed = Names(risks)
-    spelled = {
-        cell: cell if (index := listed.find(cell)) is None else listed.names[index]
-        for cell in dict.fromkeys(inventory.groups)
-        if cell
-    }
-    groups = Names(dict.fromkeys(spelled.values()))
-    position = {name: index for index, name in enumerate(groups.names)}
-    unrated = [name for name in groups.names if name not in risks]
-    if unrated:
-        findings.note(
-            f"[groups] gives no risk for {listing(unrated)}, so it is taken as 0.{listed.hint(unrated[0])}"
-        )
-    if unused := [name for name in risks if name not in position]:
-        hint = did_you_mean(unused[0], unrated)
-        message = f"[groups]: no node of {inventory.table.name} is in {listing(unused)}.{hint}"
-        if not groups.names:
-            findings.fault(
-                f'{message} Add a group column, or name yours with [columns] group = "your header".'
-            )
-        elif hint and not inventory.filtered_out:
-            findings.fault(f"{message} Correct the name, or remove it.")
-        else:
-            findings.note(message)
-    group_of = np.array(
-        [position[spelled[cell]] if cell else -1 for cell in inventory.groups], dtype=np.int64
-    )
-    return groups, group_of, np.array([risks.get(name, 0) for name in groups.names], dtype=np.float64)

@@ -1,4 +1,4 @@
-"""Each node's speed, uplink, risk and traffic: from its cell, else `[values]`, else `[defaults]`."""
+"""Each node's numbers: from its cell, else `[values]`, else `[defaults]`."""
 
 import re
 from collections.abc import Iterator
@@ -9,16 +9,18 @@ import numpy as np
 from iiot_shard.arrays import Flags, Floats
 from iiot_shard.scenario import vocabulary
 from iiot_shard.scenario.columns import is_one_of
-from iiot_shard.scenario.findings import counted, did_you_mean, listing, printable, quote
-from iiot_shard.scenario.formats.headers import stated_unit
+from iiot_shard.scenario.findings import Findings, counted, did_you_mean, listing, printable, quote
+from iiot_shard.scenario.formats.headers import header_key, stated_unit
 from iiot_shard.scenario.formats.number_columns import column_unit, read_quantities
+from iiot_shard.scenario.formats.quantities import COST, has_unit, unit_of
+from iiot_shard.scenario.formats.tables import Table
 from iiot_shard.scenario.formats.toml_out import toml_value
-from iiot_shard.scenario.inventory.nodes import NUMBERS, Inventory
+from iiot_shard.scenario.formats.units import money_parts
+from iiot_shard.scenario.inventory.nodes import Inventory
 from iiot_shard.scenario.names import fold
+from iiot_shard.scenario.node_numbers import NODE_NUMBERS, REQUIRED, needed_numbers
 from iiot_shard.scenario.schema import NodeValues, ScenarioFile
 
-CLIENT_VALUES = {"verify_per_s": 1.0, "uplink_mbps": 1.0, "risk": 0.0}
-"""What stands in for the values that a node which never votes need not have. No figure depends on them."""
 MOST_WORDS = 12
 """A column with more different words than this does not hold classes."""
 
@@ -31,19 +33,67 @@ _NUMBER = r"[0-9]{1,15}(?:[.,][0-9]{1,15})?"
 def read_numbers(inventory: Inventory, config: ScenarioFile, clients: Flags) -> None:
     """Fill `inventory.numbers` and `inventory.keys_used`. `clients` need only their traffic."""
     classes = list(_classes(inventory, config))
-    for name in NUMBERS:
-        needed = ~clients if name in CLIENT_VALUES else np.ones_like(clients)
-        values, empty = _cells(inventory, name, config, classes)
-        for key, rows, given in classes:
-            if (value := getattr(given, name)) is not None:
-                filled = np.array(rows, dtype=np.int64)[empty[rows]]
-                values[filled], empty[filled] = value, False
-                if needed[filled].any():
-                    inventory.keys_used |= {key, (*key, name)}
-        values[empty & ~needed] = CLIENT_VALUES.get(name, np.nan)
-        if (empty := empty & needed).any():
-            values[empty] = _default(inventory, name, config, empty)
-        inventory.numbers[name] = values
+    needs = needed_numbers(config.limits, config.pick.rule, config.peers is not None)
+    for name in NODE_NUMBERS:
+        stated = (config.defaults, config.units, *(given for _, _, given in classes))
+        if name in (*REQUIRED, *needs, *inventory.positions) or any(
+            getattr(s, name) is not None for s in stated
+        ):
+            _read(inventory, name, config, classes, clients)
+        else:
+            _try_to_read(inventory, name, config, clients)
+
+
+def _try_to_read(inventory: Inventory, name: str, config: ScenarioFile, clients: Flags) -> None:
+    """Read a column that nothing asks for. It may bear our name by chance, so a fault is only a warning."""
+    table = inventory.table
+    if not any(header_key(header) == header_key(name) for header in table.header):
+        return
+    rows = [(number, cells.copy()) for number, cells in table.rows]
+    trial = replace(table, rows=rows, findings=Findings(), uses=dict(table.uses))
+    tried = replace(inventory, table=trial, numbers=dict(inventory.numbers), given=[])
+    _read(tried, name, config, [], clients)
+    if trial.findings.count:
+        inventory.unreadable[name] = fault = trial.findings.error().faults[0]
+        table.findings.note(f"{fault} Until then, no node has a {name}.")
+        return
+    inventory.numbers, table.uses = tried.numbers, trial.uses
+    inventory.given += tried.given
+    for note in trial.findings.notes:
+        table.findings.note(note)
+
+
+def _read(
+    inventory: Inventory, name: str, config: ScenarioFile, classes: list[Class], clients: Flags
+) -> None:
+    number, table = NODE_NUMBERS[name], inventory.table
+    optional = number.fallback is not None
+    column = inventory.positions.get(name)
+    if optional and column is None and getattr(config.columns, name):
+        column = table.find(name)
+    needed = ~clients if optional or number.for_client is not None else np.ones_like(clients)
+    values, empty = _cells(inventory, name, column, config, classes)
+    for key, rows, given in classes:
+        if (value := getattr(given, name)) is not None:
+            filled = np.array(rows, dtype=np.int64)[empty[rows]]
+            values[filled], empty[filled] = value, False
+            if needed[filled].any():
+                inventory.keys_used |= {key, (*key, name)}
+    if (lacking := empty & needed).any() and not (optional and getattr(config.defaults, name) is None):
+        values[lacking] = _default(inventory, name, column, config, lacking)
+        empty &= ~lacking
+    if number.fallback is None:
+        values[empty] = number.for_client
+    else:
+        base = inventory.numbers[number.fallback_times][empty] if number.fallback_times else 1
+        values[empty] = number.fallback * base
+        inventory.given += [] if empty.all() else [name]
+        if name == "cost" and not empty.all() and len(free := np.flatnonzero(empty & needed)):
+            table.findings.note(
+                f"{table.name}: {listing([inventory.ids[row] for row in free], 3)} have no cost, "
+                "so each costs 1. Give their costs, or set defaults.cost."
+            )
+    inventory.numbers[name] = values
 
 
 def _classes(inventory: Inventory, config: ScenarioFile) -> Iterator[Class]:
@@ -77,10 +127,10 @@ def _rows_in_range(label: str, rows_of: dict[str, list[int]]) -> list[int]:
 
 
 def _cells(
-    inventory: Inventory, name: str, config: ScenarioFile, classes: list[Class]
+    inventory: Inventory, name: str, column: int | None, config: ScenarioFile, classes: list[Class]
 ) -> tuple[Floats, Flags]:
     """The numbers in our column `name`, and which rows give none."""
-    table, column = inventory.table, inventory.positions.get(name)
+    table, kind = inventory.table, NODE_NUMBERS[name].kind
     if column is None:
         return np.full(len(table.rows), np.nan), np.ones(len(table.rows), dtype=bool)
     cells = table.texts(column)
@@ -96,11 +146,12 @@ def _cells(
             cells.index(labels[0]),
             column,
             f"{listing(labels, MOST_WORDS)} {'are words' if labels[1:] else 'is a word'}, and not "
-            f"{NUMBERS[name].noun}. Give each a value such as {NUMBERS[name].example} in the scenario: "
+            f"{kind.noun}. Give each a value such as {kind.example} in the scenario: "
             f"[values] {name} = {entries}",
         )
         return np.full(len(cells), np.nan), empty
-    kind = NUMBERS[name]
+    if kind is COST:
+        _check_one_currency(table, column, cells)
     unit = stated_unit(getattr(config.units, name), kind)
     if name == "risk" and not unit and not column_unit(table, column, kind) and _mostly_above_one(cells):
         table.findings.note(
@@ -118,6 +169,21 @@ def _cells(
     return read_quantities(table, column, kind, np.nan, name, unit, f"units.{name}"), empty
 
 
+def _check_one_currency(table: Table, column: int, cells: list[str]) -> None:
+    first: dict[str, tuple[object, int]] = {}
+    for row, cell in enumerate(cells):
+        parts = money_parts(unit_of(cell)) if cell and has_unit(cell) else None
+        for what, part in zip(("currency", "period"), parts[1:] if parts else (), strict=False):
+            if part and (other := first.setdefault(what, (part, row)))[0] != part:
+                table.fault(
+                    row,
+                    column,
+                    f"{quote(cell)} has another {what} than {quote(cells[other[1]])} "
+                    f"in row {table.rows[other[1]][0]}. Convert all costs to one.",
+                )
+                return
+
+
 def _mostly_above_one(cells: list[str]) -> bool:
     above = {cell for cell in set(cells) if re.fullmatch(_NUMBER, cell) and float(cell.replace(",", ".")) > 1}
     return 2 * sum(cell in above for cell in cells) > max(len(cells) - cells.count(""), 2)
@@ -131,9 +197,11 @@ def words_in(cells: list[str]) -> list[str]:
     return labels if len(labels) <= MOST_WORDS and (known or len(labels) == len(distinct)) else []
 
 
-def _default(inventory: Inventory, name: str, config: ScenarioFile, empty: Flags) -> float:
+def _default(
+    inventory: Inventory, name: str, column: int | None, config: ScenarioFile, empty: Flags
+) -> float:
     """The value of the rows that have no other, or NaN after a fault."""
-    table, column = inventory.table, inventory.positions.get(name)
+    table, example = inventory.table, NODE_NUMBERS[name].kind.example
     default: float | None = getattr(config.defaults, name)
     rows = np.flatnonzero(empty).tolist()
     by_class = [
@@ -157,6 +225,6 @@ def _default(inventory: Inventory, name: str, config: ScenarioFile, empty: Flags
             table.fault(
                 row,
                 column,
-                f"the cell is empty. Write a value such as {NUMBERS[name].example}, or set defaults.{name}.",
+                f"the cell is empty. Write a value such as {example}, or set defaults.{name}.",
             )
     return np.nan

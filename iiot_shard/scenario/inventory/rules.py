@@ -8,11 +8,13 @@ import numpy as np
 from iiot_shard.arrays import Flags
 from iiot_shard.errors import InputError
 from iiot_shard.scenario.bounds import MAX_RULES
-from iiot_shard.scenario.findings import Findings, quote
+from iiot_shard.scenario.findings import Findings, printable, quote
 from iiot_shard.scenario.inventory.nodes import Inventory
-from iiot_shard.scenario.names import Names, fold
+from iiot_shard.scenario.names import Names, distinct, fold
 from iiot_shard.scenario.scenario import Cap, Rules
 from iiot_shard.scenario.schema import CapRule, Each, Match, PlacementRules
+
+_NAMED_VALUES = 3
 
 
 class Selector:
@@ -21,6 +23,7 @@ class Selector:
     def __init__(self, inventory: Inventory, file: str, findings: Findings) -> None:
         self._inventory = inventory
         self.file = file
+        self.some_filtered_out = bool(inventory.filtered_out)
         self._findings = findings
         self._indexes: dict[str, dict[str, list[int]]] = {}
         self._values: dict[str, Names] = {}
@@ -56,23 +59,28 @@ class Selector:
             self._flags[key][self.rows(selection, key)] = True
         return self._flags[key]
 
-    def sets(self, entries: Iterable[Each | Sequence[Match | str]], key: str) -> list[list[int]]:
-        """The rows of each set of `together` or `apart`."""
-        sets: list[list[int]] = []
+    def named(self, entry: Each | Sequence[Match | str], key: str) -> dict[str, list[int]]:
+        """The rows of a selection, or of each value of a column, by a name for messages."""
+        if not isinstance(entry, Each):
+            return {describe(entry): self.rows(entry, key)}
+        cells = self.column(entry.each, key)
+        self._selected += len(cells)
+        return {str(cells[rows[0]]): rows for value, rows in self.index(entry.each, key).items() if value}
+
+    def sets(self, entries: Iterable[Each | Sequence[Match | str]], key: str) -> list[tuple[str, list[int]]]:
+        """The name and the rows of each set of `together`, `apart` or `keep_within`."""
+        sets: list[tuple[str, list[int]]] = []
         for entry in entries:
             self._count(0, key)
-            if isinstance(entry, Each):
-                with self._findings.gather():
-                    sets.extend(rows for value, rows in self.index(entry.each, key).items() if value)
-                self._selected += len(self._inventory.ids)
-            elif len(entry) == 1 and isinstance(entry[0], str):
+            if not isinstance(entry, Each) and len(entry) == 1 and isinstance(entry[0], str):
                 self._findings.fault(
                     f"{self.file}, {key}: {quote(entry[0])} stands alone. "
                     'Put each set in brackets of its own: [["a", "b"], ["c", "d"]].',
                     key,
                 )
             else:
-                sets.append(self.rows(entry, key))
+                with self._findings.gather():
+                    sets.extend(self.named(entry, key).items())
         return sets
 
     def column(self, name: str, key: str) -> list[str]:
@@ -119,9 +127,17 @@ def resolve_rules(rules: PlacementRules, selector: Selector, kept: Flags, findin
 
     def sets(entries: Iterable[Each | Sequence[Match | str]], key: str) -> tuple[tuple[int, ...], ...]:
         return tuple(
-            dict.fromkeys(each for rows in selector.sets(entries, key) if len(each := nodes(rows)) > 1)
+            dict.fromkeys(each for _, rows in selector.sets(entries, key) if len(each := nodes(rows)) > 1)
         )
 
+    within: dict[tuple[int, ...], str] = {}
+    for name, rows in selector.sets(rules.keep_within, "rules.keep_within"):
+        if not rows and not selector.some_filtered_out:
+            findings.fault(
+                f"{selector.file}, rules.keep_within: {quote(name)} selects no node. Correct or remove it."
+            )
+        elif each := nodes(rows):
+            within.setdefault(each, name)
     caps = []
     for number, rule in enumerate(rules.cap, 1):
         with findings.gather():
@@ -134,6 +150,8 @@ def resolve_rules(rules: PlacementRules, selector: Selector, kept: Flags, findin
         caps=tuple(caps),
         together=sets(rules.together, "rules.together"),
         apart=sets(rules.apart, "rules.apart"),
+        keep_within=tuple(within),
+        keep_within_names=tuple(within.values()),
         no_lead=nodes(selector.rows(rules.no_lead, "rules.no_lead")),
         clients=nodes(clients),
         may_be_client=nodes(optional),
@@ -141,11 +159,13 @@ def resolve_rules(rules: PlacementRules, selector: Selector, kept: Flags, findin
 
 
 def _cap(rule: CapRule, selector: Selector, key: str, kept: Flags) -> Cap:
-    cells = selector.column(rule.column, key)
-    value_of = np.full(len(cells), -1, dtype=np.int64)
-    values: list[str] = []
-    for value, rows in selector.index(rule.column, key).items():
-        if value and kept[rows].any():
-            value_of[rows] = len(values)
-            values.append(str(cells[rows[0]]))
-    return Cap(rule.column, tuple(values), value_of[kept], rule.max_members, rule.max_share)
+    return Cap(
+        rule.column, *distinct(selector.column(rule.column, key), kept), rule.max_members, rule.max_share
+    )
+
+
+def describe(selection: Sequence[Match | str]) -> str:
+    """`dc-1`, or `hall-a server` for a match of two columns."""
+    items = [item if isinstance(item, str) else " ".join(map("/".join, item.values())) for item in selection]
+    more = f" and {len(items) - _NAMED_VALUES:,} more" if len(items) > _NAMED_VALUES else ""
+    return printable(", ".join(items[:_NAMED_VALUES])) + more
