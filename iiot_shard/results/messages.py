@@ -1,42 +1,50 @@
 """Figures and findings in the user's words and units, for the terminal and the reports alike."""
 
-from __future__ import annotations
-
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from math import inf
-from typing import TYPE_CHECKING
 
+from iiot_shard.model.figures import FIGURES, Figure
 from iiot_shard.model.figures import sip_text as sip_text
 from iiot_shard.model.figures import td_text as td_text
 from iiot_shard.model.figures import tp_text as tp_text
 from iiot_shard.model.limits import CONFIDENCE, OFFERED, Margin, bounded_by, meets_limits
 from iiot_shard.model.rules import find_breaches
+from iiot_shard.results.advice import Change
 from iiot_shard.results.baselines import Baseline
 from iiot_shard.results.picker import Relaxation, relaxations, root_shortfalls
+from iiot_shard.results.run import Run
 from iiot_shard.scenario.findings import counted as counted
 
-if TYPE_CHECKING:
-    from iiot_shard.results.run import Run
+AIMED_AT = {"max-throughput": "tp", "cheapest": "cost", "lowest-delay": "td_ms", "safest": "sip"}
+"""The figure that each rule makes best. The other rules weigh several."""
+
+
+def gap_text(margin: Margin) -> str:
+    """How a value stands to its limit, such as "12.0 ms under the limit of 200.0 ms"."""
+    figure = margin.figure
+    bound = {OFFERED: "the peak offered traffic", CONFIDENCE: "the confidence"}.get(margin.key, "the limit")
+    bound += f" of {figure.text(margin.limit)}"
+    side = "over" if margin.value > margin.limit else "under" if margin.value < margin.limit else "at"
+    if margin.value == inf:
+        if figure.maximised:
+            return f"far over {bound}"
+        return f"without bound, as a backlog grows; it should be under {bound}"
+    if figure.logarithmic and not margin.met:
+        if margin.ratio >= 1e6:
+            return f"far over {bound}"
+        times = f"{float(f'{margin.ratio:.3g}'):,g} times" if margin.ratio >= 1.01 else "just over"
+        return f"{times} {bound}"
+    if figure.logarithmic:
+        return f"{margin.ratio:.1%} of {bound}" if margin.ratio >= 0.001 else f"far under {bound}"
+    if side == "at" or not figure.unit or not margin.value:  # A gap between shares reads like a share itself.
+        return f"{side} {bound}"
+    return f"{figure.text(abs(margin.value - margin.limit))} {side} {bound}"
 
 
 def margin_text(margin: Margin) -> str:
-    """How far a value is from its limit, such as "12.0 ms under the limit of 200.0 ms"."""
-    bound = {OFFERED: "the peak offered traffic", CONFIDENCE: "the confidence"}.get(margin.key, "the limit")
-    bound += f" of {margin.figure.text(margin.limit)}"
-    if margin.value == inf:
-        return f"without bound, as a backlog grows; it should be under {bound}"
-    if margin.figure.logarithmic and not margin.met:
-        if margin.ratio >= 1e6:
-            return f"far over {bound}"
-        return (
-            f"{float(f'{margin.ratio:.3g}'):,g} times {bound}"
-            if margin.ratio >= 1.01
-            else f"just over {bound}"
-        )
-    if margin.figure.logarithmic:
-        return f"{margin.ratio:.1%} of {bound}" if margin.ratio >= 0.001 else f"far under {bound}"
-    side = "over" if margin.value > margin.limit else "under"
-    return f"{margin.figure.text(abs(margin.value - margin.limit))} {side} {bound}"
+    """The value too, for a sentence, such as "0.0%, under the limit of 95.0%"."""
+    value = "" if margin.value == inf else f"{margin.figure.text(margin.value)}, "
+    return value + gap_text(margin)
 
 
 def relaxed_value(relaxation: Relaxation) -> str:
@@ -63,6 +71,39 @@ def advice(run: Run) -> list[str]:
         return lines
     needed = (f"{m.key} to {relaxed_value(Relaxation(m.key, m.value, run.pick_index))}" for m in missed)
     return [f"No one limit is enough. For plan {run.pick_index + 1}, relax {' and '.join(needed)}."]
+
+
+def aimed_figure(run: Run) -> Figure:
+    """The figure in which advice counts its gains."""
+    key = AIMED_AT.get(run.rule.name, "tp") if run.rule else "tp"
+    return FIGURES["tp_low" if key == "tp" and run.scenario.uncertainty else key]
+
+
+def without_change(run: Run, change: Change) -> float:
+    """What a change's gain is counted from: the result of the same short search with nothing changed."""
+    figure = aimed_figure(run)
+    value = change.objectives.figure(figure.key) or 0.0
+    return value / change.gain if figure.maximised else value * change.gain
+
+
+def outcome_text(run: Run, change: Change) -> str:
+    """What a change buys, such as "TP 19,498 tx/s (+12% on 17,409 tx/s without it), within all limits"."""
+    figure, before = aimed_figure(run), without_change(run, change)
+    value = change.objectives.figure(figure.key) or 0.0
+    gain = f"{value / before - 1:+.0%} on" if before and 0.1 < value / before < 10 else "against"
+    text = f"{figure.short} {figure.text(value)} ({gain} {figure.text(before)} without it)"
+    for key in dict.fromkeys(margin.figure.key for margin in root_shortfalls(run.objectives, run.scenario)):
+        if key != figure.key and (other := change.objectives.figure(key)) is not None:
+            text += f", {FIGURES[key].short} {FIGURES[key].text(other)}"
+    return text + (", within all limits" if change.meets_limits else ", but still outside the limits")
+
+
+def advice_lines(run: Run) -> list[str]:
+    """The cause, the changes, and last the limits to relax if the run misses them."""
+    lines = []
+    if run.advice:
+        lines = [run.advice.cause, *(f"{c.action}: {outcome_text(run, c)}." for c in run.advice.changes)]
+    return lines + (advice(run) if run.rule and not run.meets_limits else [])
 
 
 def gain_text(run: Run, baseline: Baseline) -> str:

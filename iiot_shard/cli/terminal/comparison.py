@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from iiot_shard.cli.options import print_json
-from iiot_shard.cli.terminal.run import figures_json
+from iiot_shard.cli.terminal.figures import figures_json
 from iiot_shard.cli.terminal.tables import print_table
 from iiot_shard.model.figures import shown
 from iiot_shard.report.formats.files import check_format

@@ -4,7 +4,8 @@ from dataclasses import asdict
 from pathlib import Path
 
 from iiot_shard.cli.options import print_json, warn
-from iiot_shard.cli.terminal.run import figures_json, print_objectives, print_shards
+from iiot_shard.cli.terminal.figures import figures_json
+from iiot_shard.cli.terminal.run import print_objectives, print_shards
 from iiot_shard.model.evaluator import Evaluator
 from iiot_shard.results.csv_files import assignment_csv
 from iiot_shard.results.folder import write_file

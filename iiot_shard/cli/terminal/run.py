@@ -8,16 +8,16 @@ from pathlib import Path
 import typer
 
 from iiot_shard.cli.options import INTERRUPTED, LIMITS_MISSED, print_json, warn
+from iiot_shard.cli.terminal.figures import figures_json
+from iiot_shard.cli.terminal.moves import moves_data, print_moves
 from iiot_shard.cli.terminal.tables import SHARDS_SHOWN, print_table, print_wrapped
 from iiot_shard.model.breakdown import Bottleneck
 from iiot_shard.model.evaluator import Evaluator, ShardFigures
-from iiot_shard.model.figures import FIGURES, shown, sip_text, td_text, tp_text
+from iiot_shard.model.figures import shown, sip_text, td_text, tp_text
 from iiot_shard.model.limits import margins, meets_limits, shortfalls
 from iiot_shard.model.plan import Objectives
 from iiot_shard.results import messages
-from iiot_shard.results.advice import advice_lines
 from iiot_shard.results.check import PickCheck
-from iiot_shard.results.migration import Migration
 from iiot_shard.results.picker import relaxations
 from iiot_shard.results.run import Run
 from iiot_shard.results.verdict import Verdict, verdict
@@ -33,12 +33,12 @@ _BOUNDS = {
 }
 
 
-def conclude(run: Run, out: Path | None, as_json: bool, searched: bool = True) -> None:
+def conclude(run: Run, out: Path | None, as_json: bool, searched: bool = True, details: bool = False) -> None:
     """Print the run, and exit with the status that it calls for."""
     judged = verdict(run)
     if as_json:
         print_json(_run_data(run) | {"verdict": asdict(judged)})
-        warn([*judged.missing, *judged.warnings, *([] if run.meets_limits else advice_lines(run))])
+        warn([*judged.missing, *judged.warnings, *([] if run.meets_limits else messages.advice_lines(run))])
     else:
         _print_run(run, judged)
         sys.stdout.flush()
@@ -54,19 +54,12 @@ def conclude(run: Run, out: Path | None, as_json: bool, searched: bool = True) -
         raise typer.Exit(LIMITS_MISSED)
 
 
-def figures_json(found: Objectives) -> dict[str, float | None]:
-    """A plan's figures by key, with the agreed value for those that the scenario has no use for."""
-    return {
-        key: FIGURES[key].absent if v is None and key in FIGURES else v for key, v in found.figures().items()
-    }
-
-
 def print_objectives(found: Objectives, scenario: Scenario) -> None:
     """The plan's figures, each beside its limits."""
     beside, rows = margins(found, scenario), []
     for figure, value in shown(found):
         own = (m for m in beside if m.figure is figure)
-        remarks = "; ".join(("" if m.met else "MISSED: ") + messages.margin_text(m) for m in own)
+        remarks = "; ".join(("" if m.met else "MISSED: ") + messages.gap_text(m) for m in own)
         named = figure.short.lower() in figure.name.lower()
         rows.append(
             (figure.name if named else f"{figure.name} ({figure.short})", figure.text(value), remarks)
@@ -117,9 +110,8 @@ def _print_run(run: Run, judged: Verdict) -> None:
         _print_check(run.check)
     if run.baselines:
         _print_baselines(run)
-    if run.migration:
-        _print_migration(run.migration, scenario)
-    if lines := advice_lines(run):
+    print_moves(run)
+    if lines := messages.advice_lines(run):
         print("\nAdvice:")
         print_wrapped(lines, "  - ")
 
@@ -156,28 +148,6 @@ def _print_baselines(run: Run) -> None:
     print_table(rows, "<>>><")
 
 
-def _missed(found: Objectives, scenario: Scenario) -> str:
-    return ", ".join(dict.fromkeys(m.figure.short for m in shortfalls(found, scenario))) or "rules"
-
-
-def _print_migration(migration: Migration, scenario: Scenario) -> None:
-    fewest = "none found" if migration.fewest_moves is None else migration.fewest_moves
-    print(f"\nFewest moves that restore the limits and rules: {fewest}. This plan takes {migration.moved}.")
-    if migration.worst_sip is not None:
-        print(f"In moves.csv's order, the worst SIP on the way is {sip_text(migration.worst_sip)}.")
-    rows = [
-        (
-            str(point.moves),
-            tp_text(point.objectives.tp),
-            td_text(point.objectives.td_ms),
-            sip_text(point.objectives.sip),
-            "yes" if point.meets_limits else f"no: {_missed(point.objectives, scenario)}",
-        )
-        for point in migration.curve
-    ]
-    print_table([("Moves", "TP", "TD", "SIP", "Within the limits"), *rows], ">>>><")
-
-
 def _run_data(run: Run) -> dict[str, object]:
     front = [scored.objectives for scored in run.front]
     missed = shortfalls(run.objectives, run.scenario)
@@ -211,14 +181,4 @@ def _run_data(run: Run) -> dict[str, object]:
             ],
         },
     }
-    if migration := run.migration:
-        data |= {
-            "moves": migration.moved,
-            "fewest_moves": migration.fewest_moves,
-            "worst_sip": migration.worst_sip,
-        }
-        data["curve"] = [
-            {"moves": point.moves, **figures_json(point.objectives), "meets_limits": point.meets_limits}
-            for point in migration.curve
-        ]
-    return data
+    return data | moves_data(run)

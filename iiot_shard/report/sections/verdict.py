@@ -11,7 +11,6 @@ from iiot_shard.report.document import Block, Cell, Section, Text
 from iiot_shard.report.sections.estimates import holds_text
 from iiot_shard.report.sections.front import rule_aim
 from iiot_shard.results import messages
-from iiot_shard.results.advice import advice_lines
 from iiot_shard.results.run import Run
 from iiot_shard.results.verdict import verdict
 
@@ -28,7 +27,7 @@ def verdict_sections(run: Run, evaluator: Evaluator, spread: Spread) -> list[Sec
         first = [Section("one-shard", "", title, [Text(reason[:1].upper() + reason[1:])])]
     blocks: list[Block] = [Text(sentence, "warning") for sentence in found.missing]
     blocks += [Text(_lead(run), "lead"), _tiles(run, today), *_outdated(run.objectives, today)]
-    if not run.meets_limits and (ways_out := advice_lines(run)[:2]):
+    if not run.meets_limits and (ways_out := messages.advice_lines(run)[:2]):
         blocks.append(Text(" ".join(ways_out)))
     if run.meets_limits and not run.scenario.uncertainty and spread.holds < USUAL.confidence:
         remedy = "If they are estimates, add [uncertainty] to the scenario, and the search keeps a reserve."
@@ -60,7 +59,7 @@ def _lead(run: Run) -> str:
 
 
 def _remark(margin: Margin) -> str:
-    text = messages.margin_text(margin)
+    text = messages.gap_text(margin)
     if not margin.met:
         return f"Missed: {text}."
     if margin.figure.logarithmic and text[0].isdigit():
