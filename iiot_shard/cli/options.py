@@ -12,18 +12,12 @@ import oslex
 from typer import Argument, Option
 
 from iiot_shard.defaults import EFFORT, GENERATIONS, SEED
+from iiot_shard.scenario.settings import Limits
 
 BAD_INPUT = 2
 LIMITS_MISSED = 3
 INTERRUPTED = 130
-LIMIT_FLAGS = {
-    "max_sip": "Highest chance that some shard is taken over (SIP).",
-    "max_td_ms": "Highest transmission delay (TD), in ms.",
-    "min_tp": "Lowest throughput (TP), in tx/s.",
-    "max_lmn": "Highest load of malicious nodes (LMN).",
-    "max_p99_ms": "The deadline: at the peak, 99 % of transactions are final within this many ms.",
-    "min_survival": "Lowest share of traffic that goes on in each of the scenario's outages.",
-}
+LIMIT_FLAGS = {key: field.description for key, field in Limits.model_fields.items()}
 
 ScenarioPath = Annotated[Path, Argument(metavar="SCENARIO", help="scenario.toml, or its folder.")]
 AssignmentPath = Annotated[Path, Argument(metavar="ASSIGNMENT", help="A table of nodes and shards.")]
@@ -36,7 +30,11 @@ Overrides = Annotated[
 ]
 Rule = Annotated[
     str | None,
-    Option(metavar="NAME", help="max-throughput (the default), lowest-delay, safest, knee or weights."),
+    Option(
+        metavar="NAME",
+        help="max-throughput, cheapest, lowest-delay, safest, knee or weights. "
+        "By default the scenario's [pick] rule, or else the first.",
+    ),
 ]
 Weights = Annotated[str | None, Option(metavar="SIP,TD,TP,LMN", help="Pick by weights, such as 1,1,3,0.")]
 Seed = Annotated[
@@ -50,6 +48,9 @@ Generations = Annotated[int | None, Option(metavar="N", help=f"Generations in al
 TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="End the search by then.")]
 Workers = Annotated[
     int | None, Option(metavar="N", help="Threads. By default one for each core, and two more.")
+]
+Details = Annotated[
+    bool, Option("--details", help="Also print the shards, the simulation, simpler plans and all advice.")
 ]
 NoCheck = Annotated[bool, Option("--no-check", help="Skip the pick's simulation and stress table.")]
 

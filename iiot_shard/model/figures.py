@@ -1,16 +1,38 @@
-"""Every figure of a plan, defined once. The picker, the advice, JSON, CSV and the report follow this table.
+"""Every figure of a plan, defined once. The search, the picker, JSON, CSV and the report follow this table.
 
-To add a limit, give `Limits` its key and add a `Figure` with a `measure` here.
+To add a limit, give `Limits` its key and add a `Figure` here. See docs/architecture.md.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
+from typing import Any, Literal
 
+import numpy as np
+
+from iiot_shard.arrays import Floats
 from iiot_shard.model.plan import Objectives, Plan
 from iiot_shard.scenario.scenario import Scenario
 
 SIP_FLOOR = 1e-280  # stands in for smaller values, 0 included, on a log scale
+
+
+_COMBINED: dict[str, np.ufunc] = {"sum": np.add, "mean": np.add, "least": np.minimum, "largest": np.maximum}
+
+
+@dataclass(frozen=True)
+class OfMembers:
+    """A shard's value as the sum, the mean, the least or the largest of a number that each member has."""
+
+    how: Literal["sum", "mean", "least", "largest"]
+    weight: Callable[[Scenario], Floats] = lambda scenario: np.ones(scenario.size)
+
+    def values(self, scenario: Scenario, plan: Plan) -> Floats:
+        """For each shard."""
+        members, sizes = np.flatnonzero(plan.voting), plan.sizes
+        weights = self.weight(scenario)[members[np.argsort(plan.shard_of[members], kind="stable")]]
+        values = _COMBINED[self.how].reduceat(weights, np.cumsum(sizes) - sizes)
+        return np.asarray(values / (sizes if self.how == "mean" else 1))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +58,20 @@ class Figure:
     absent: float | None = None
     """What JSON gives where the scenario has no use for the figure."""
     measure: Callable[[Scenario, Plan], float | None] | None = None
-    """None for a figure that the evaluator's kernels compute."""
+    """None for a figure that the evaluator computes. It follows by itself from `OfMembers`."""
+    shard: OfMembers | Literal["speed", "hazard", "exposure", "disk", "p99", "round", "outages"] | None = None
+    """What in a shard makes the figure. The search steers by this; without it, it can only choose."""
+    combine: Literal["sum", "largest", "least"] = "largest"
+    """How the shards' values make the plan's."""
+
+    def __post_init__(self) -> None:
+        if isinstance(shard := self.shard, OfMembers):
+            combined = _COMBINED[self.combine].reduce
+            vars(self)["measure"] = lambda scenario, plan: float(combined(shard.values(scenario, plan)))
+
+    def keeps(self, value: Any, limit: Any) -> Any:
+        """Whether a value is within a limit. Either may be an array."""
+        return value >= limit if self.maximised else value <= limit
 
 
 def sip_text(sip: float) -> str:
@@ -77,6 +112,8 @@ _DEFINED = (
         limit="max_sip",
         weight=0.25,
         nearby=(100, 10, 0.1),
+        shard="hazard",
+        combine="sum",
     ),
     Figure(
         key="td_ms",
@@ -87,6 +124,8 @@ _DEFINED = (
         unit="ms",
         limit="max_td_ms",
         nearby=(2, 1.25, 0.75, 0.5),
+        shard="speed",
+        combine="sum",
     ),
     Figure(
         key="tp",
@@ -97,6 +136,8 @@ _DEFINED = (
         unit="tx/s",
         maximised=True,
         limit="min_tp",
+        shard="speed",
+        combine="least",
     ),
     Figure(
         key="lmn",
@@ -106,6 +147,7 @@ _DEFINED = (
         text="{:.3g}".format,
         limit="max_lmn",
         nearby=(1.25,),
+        shard="exposure",
     ),
     Figure(
         key="p99_ms",
@@ -115,6 +157,7 @@ _DEFINED = (
         text=td_text,
         unit="ms",
         limit="max_p99_ms",
+        shard="p99",
     ),
     Figure(
         key="link_tp",
@@ -135,6 +178,8 @@ _DEFINED = (
         limit="min_survival",
         weight=4.0,
         absent=1.0,
+        shard="outages",
+        combine="least",
     ),
     Figure(
         key="cost",
@@ -144,6 +189,9 @@ _DEFINED = (
         text=cost_text,
         unit="cost",
         limit="max_cost",
+        nearby=(1.25,),
+        shard=OfMembers("sum", lambda scenario: scenario.cost),
+        combine="sum",
     ),
     Figure(
         key="members",
@@ -152,6 +200,8 @@ _DEFINED = (
         meaning="The nodes that vote.",
         text="{:,.0f}".format,
         unit="members",
+        shard=OfMembers("sum"),
+        combine="sum",
     ),
     Figure(
         key="years",
@@ -162,6 +212,8 @@ _DEFINED = (
         unit="years",
         maximised=True,
         limit="min_years",
+        shard="disk",
+        combine="least",
     ),
     Figure(
         key="failover_ms",
@@ -171,6 +223,7 @@ _DEFINED = (
         text=td_text,
         unit="ms",
         limit="max_failover_ms",
+        shard="round",
     ),
     Figure(
         key="holds",

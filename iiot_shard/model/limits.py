@@ -37,7 +37,7 @@ class Margin:
     @property
     def met(self) -> bool:
         """Whether the plan keeps this limit."""
-        return self.value >= self.limit if self.figure.maximised else self.value <= self.limit
+        return bool(self.figure.keeps(self.value, self.limit))
 
 
 def bounded_by(key: str) -> Figure:
@@ -84,7 +84,7 @@ def within_limits(plans: Sequence[Objectives], scenario: Scenario) -> list[bool]
             if (value := found.figure(figure.key)) is None:
                 met[index] &= key != CONFIDENCE
             else:
-                met[index] &= bool(value >= limit if figure.maximised else value <= limit)
+                met[index] &= bool(figure.keeps(value, limit))
     return met
 
 
@@ -93,9 +93,10 @@ def distance(found: Objectives, scenario: Scenario) -> float:
     return sum(log(1e3 if m.ratio == inf else m.ratio) * m.figure.weight for m in shortfalls(found, scenario))
 
 
-def merit(found: Objectives) -> float:
-    """What the pick maximises: the throughput to count on where inputs are estimates, and else TP."""
-    return found.figure("tp_low") or found.tp
+def merit(found: Objectives, best: str = "tp") -> float:
+    """How good a plan is in one figure; more is better. For TP it is `tp_low` where inputs are estimates."""
+    value = (best == "tp" and found.figure("tp_low")) or found.figure(best) or 0.0
+    return value if FIGURES[best].maximised else 1 / max(value, SIP_FLOOR)
 
 
 def minimised(found: Objectives) -> tuple[float, float, float, float]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import isfinite
-from typing import Literal, get_args
+from typing import Literal, cast, get_args
 
 import numpy as np
 
@@ -12,9 +12,10 @@ from iiot_shard.model.limits import CONFIDENCE, Margin, distance, merit, minimis
 from iiot_shard.model.plan import Objectives
 from iiot_shard.scenario.scenario import Scenario
 
-RuleName = Literal["max-throughput", "lowest-delay", "safest", "knee", "weights"]
+RuleName = Literal["max-throughput", "cheapest", "lowest-delay", "safest", "knee", "weights"]
 KNEE = (1, 1, 3, 1)  # TP counts as much as the three costs together
-_SINGLE = {"safest": 0, "lowest-delay": 1, "max-throughput": 2}
+AIMS = {"max-throughput": "tp", "cheapest": "cost", "lowest-delay": "td_ms", "safest": "sip"}
+"""The rules that go by one figure alone."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,16 @@ class PickRule:
         ):
             raise InputError(f"Weights {self.weights} must be four numbers of at least 0, not all 0.")
 
+    @property
+    def best(self) -> str:
+        """The figure that a search for this rule aims at."""
+        return AIMS.get(self.name, "tp")
+
+
+def rule_of(scenario: Scenario, rule: PickRule | None = None) -> PickRule:
+    """The rule that is given, or else the scenario's own."""
+    return rule or PickRule(cast(RuleName, scenario.pick_rule or "max-throughput"))
+
 
 @dataclass(frozen=True)
 class Relaxation:
@@ -45,21 +56,40 @@ class Relaxation:
 
 
 def pick_index(front: Sequence[Objectives], scenario: Scenario, rule: PickRule | None = None) -> int:
-    """The rule's choice within the limits, else the nearest plan. Ties go to higher TP, then the first."""
-    rule = rule or PickRule()
+    """The rule's choice within the limits, else the nearest plan.
+
+    Ties go to higher TP, then to lower cost, then to the first.
+    """
+    rule = rule_of(scenario, rule)
     pool = np.flatnonzero(within_limits(front, scenario)).tolist()
     if pool:
         costs = _costs([front[index] for index in pool], rule)
     else:
         pool, costs = list(range(len(front))), [distance(found, scenario) for found in front]
-    return min(zip(costs, (-front[index].tp for index in pool), pool, strict=True))[2]
+    ties = ((-front[index].tp, front[index].figure("cost") or 0.0) for index in pool)
+    return min(zip(costs, ties, pool, strict=True))[2]
+
+
+def other_rule(scenario: Scenario, rule: PickRule | None = None) -> PickRule | None:
+    """Where nodes may be clients: `max-throughput` beside `cheapest`, and `cheapest` beside any other."""
+    if not scenario.may_be_client.any():
+        return None
+    return PickRule("max-throughput" if rule_of(scenario, rule).name == "cheapest" else "cheapest")
+
+
+def alternative_index(
+    front: Sequence[Objectives], scenario: Scenario, rule: PickRule | None = None
+) -> int | None:
+    """The choice of `other_rule`, if there is one and a plan within the limits. It may be the pick."""
+    other = other_rule(scenario, rule)
+    if other is None or front[0].figure("cost") is None or not any(within_limits(front, scenario)):
+        return None
+    return pick_index(front, scenario, other)
 
 
 def _costs(pool: list[Objectives], rule: PickRule) -> list[float]:
-    if rule.name == "max-throughput":
-        return [-merit(found) for found in pool]
-    if rule.name in _SINGLE:
-        return [minimised(found)[_SINGLE[rule.name]] for found in pool]
+    if rule.name in AIMS:
+        return [-merit(found, rule.best) for found in pool]
     # The knee takes SIP as a probability. On a log scale, needless safety would outweigh throughput.
     values = np.array([minimised(f) if rule.weights else (f.sip, *minimised(f)[1:]) for f in pool])
     # Each objective is scaled from 0, the best within the limits, to 1, the worst.

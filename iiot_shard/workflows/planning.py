@@ -16,7 +16,7 @@ from iiot_shard.model.plan import Plan, ScoredPlan
 from iiot_shard.model.rules import shard_count_range
 from iiot_shard.results import folder
 from iiot_shard.results.baselines import Baseline
-from iiot_shard.results.picker import PickRule, pick_index
+from iiot_shard.results.picker import PickRule, pick_index, rule_of
 from iiot_shard.results.progress import SearchSettings, SearchState
 from iiot_shard.results.run import Run, Status
 from iiot_shard.scenario.scenario import Scenario
@@ -46,6 +46,7 @@ def plan(
 ) -> Run:
     """Search for plans and pick one. With `out`, keep checkpoints there and write the run folder."""
     scenario, settings = as_scenario(scenario), SearchSettings(seed, effort, generations)
+    scenario.require_numbers(rule.name if rule else None)
     shard_count_range(scenario)
     baselines: tuple[Baseline, ...] = ()
     if current is not None:
@@ -55,7 +56,9 @@ def plan(
         baselines = (Baseline(today.plan, today.objectives, "current"),)
     if out is not None:
         folder.claim_for_another(Path(out))
-    begun = Run(scenario, (), 0, rule or PickRule(), settings, version("iiot-shard"), baselines=baselines)
+    begun = Run(
+        scenario, (), 0, rule_of(scenario, rule), settings, version("iiot-shard"), baselines=baselines
+    )
     return _carry_on(begun, None if out is None else Path(out), check, control or Control())
 
 
@@ -120,7 +123,7 @@ def _carry_on(run: Run, out: Path | None, check: bool, control: Control) -> Run:
                 control.progress(done / run.settings.generations, best_tp)
 
     def with_front(front: Sequence[ScoredPlan], state: SearchState | None, status: Status) -> Run:
-        rule = run.rule or PickRule()
+        rule = rule_of(run.scenario, run.rule)
         return replace(
             run,
             front=tuple(front),

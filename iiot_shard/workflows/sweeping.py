@@ -18,7 +18,7 @@ from iiot_shard.errors import InputError
 from iiot_shard.model.rules import shard_count_range
 from iiot_shard.report.sections.comparison import Entry
 from iiot_shard.results import folder
-from iiot_shard.results.picker import PickRule
+from iiot_shard.results.picker import PickRule, rule_of
 from iiot_shard.results.progress import SearchSettings
 from iiot_shard.results.run import Impossible, Run
 from iiot_shard.results.stored import run_from_json, run_to_json
@@ -82,9 +82,7 @@ def sweep(
     out, settings = Path(out), SearchSettings(seed, effort, generations)
     Control(workers=workers)  # refuses a bad count
     refuse_run_folder(out)
-    tasks, impossible = _tasks(
-        Path(scenario), vary, overrides or {}, out, settings, rule or PickRule(), check
-    )
+    tasks, impossible = _tasks(Path(scenario), vary, overrides or {}, out, settings, rule, check)
     place = {task.label: out / _folder_name(task.varied) for task in tasks}
     runs = {task.label: run for task in tasks if (run := _finished(task, place[task.label]))}
     pending = [task for task in tasks if task.label not in runs]
@@ -132,7 +130,7 @@ def _tasks(
     overrides: Mapping[str, object],
     out: Path,
     settings: SearchSettings,
-    rule: PickRule,
+    rule: PickRule | None,
     check: bool,
 ) -> tuple[list[_Task], list[Impossible]]:
     """Every run, with its scenario read. A bad value, or a fault that all runs have, is refused."""
@@ -151,7 +149,7 @@ def _tasks(
             impossible.append(Impossible(_label(varied), varied, " ".join(error.faults)))
             continue
         command = _command(path, out / _folder_name(varied), changes, own, rule, check)
-        tasks.append(_Task(varied, scenario, own, rule, check, command))
+        tasks.append(_Task(varied, scenario, own, rule_of(scenario, rule), check, command))
     of_a_value = ("seed:", *(f"--set {key}" for key in vary))
     if refused := [
         fault.replace("--set", "--vary", fault.startswith(of_a_value))
@@ -221,7 +219,7 @@ def _command(
     out: Path,
     changes: Mapping[str, object],
     settings: SearchSettings,
-    rule: PickRule,
+    rule: PickRule | None,
     check: bool,
 ) -> str:
     """The `plan` command that makes this run alone."""
@@ -230,7 +228,7 @@ def _command(
         words += ["--set", f"{key}={_text(value)}"]
     for key, value in asdict(settings).items():
         words += [f"--{key}", str(value)] * (value != getattr(SearchSettings(), key))
-    if rule != PickRule():
+    if rule:
         words += ["--weights", ",".join(map(str, rule.weights))] if rule.weights else ["--rule", rule.name]
     return oslex.join(words + ["--no-check"] * (not check))
 
