@@ -8,6 +8,8 @@ import numpy as np
 
 from iiot_shard.arrays import Floats, Ints
 from iiot_shard.model.plan import Plan
+from iiot_shard.model.rounds.sending import copies, sending_ms
+from iiot_shard.model.routes import along
 from iiot_shard.model.tables import Layout, Tables, limited_links
 from iiot_shard.scenario.scenario import Scenario
 
@@ -117,11 +119,11 @@ def _paces(tables: Tables, layout: Layout) -> tuple[list[Pace], list[int]]:
         most = np.flatnonzero(values == np.maximum.reduceat(values, starts)[home])
         return np.asarray(members[most[np.searchsorted(most, starts)]])
 
-    own = (
-        fixed["submit_to_all"] * nodes["origin"][members] / np.where(shards["load"], shards["load"], 1)[home]
-    )
-    copies = fixed["readers"] + (shards["size"][home] - 1) * ((members == shards["leader"][home]) + own)
+    own = nodes["origin"][members] / np.where(shards["load"], shards["load"], 1)[home]
     byte_ms, everywhere = nodes["byte_ms"][members], np.ones(len(shards), np.int64)
+    leads, sizes = members == shards["leader"][home], shards["size"][home]
+    sent_ms = sending_ms(fixed, sizes, byte_ms, leads, own)
+    votes_ms = (fixed["prepare_bytes"] + fixed["commit_bytes"]) * copies(fixed, sizes) * byte_ms
     bounds: list[tuple[Floats, Pace, Ints]] = [
         (shards["round_ms"] + shards["gap_ms"], "round", shards["awaited"]),
         (
@@ -131,7 +133,12 @@ def _paces(tables: Tables, layout: Layout) -> tuple[list[Pace], list[int]]:
         ),
         (fixed["min_interval_ms"] * everywhere, "min_interval", -everywhere),
         (shards["least_ms"], "uplink", first_with_most(byte_ms)),
-        (shards["block"] * shards["uplink_ms"], "uplink", first_with_most(copies * byte_ms)),
+        (shards["block"] * shards["uplink_ms"], "uplink", first_with_most(sent_ms)),
+        (
+            shards["block"] * shards["stream_ms"] + shards["stream_votes_ms"],
+            "uplink",
+            first_with_most(~leads * (sent_ms > 0) * (shards["block"][home] * sent_ms + votes_ms)),
+        ),
     ]
     times_ms, paces, behind = zip(*bounds, strict=True)
     largest = np.argmax(times_ms, axis=0)
@@ -188,8 +195,7 @@ def bottleneck(scenario: Scenario, tables: Tables, plan: Plan, layout: Layout) -
             Bottleneck("processor", ids[shard["leader"]], name),
         ),
     ]
-    link = tables.route[leader["site"], awaited["site"]] if links else -1
-    while link >= 0:
+    for link in along(tables.route, layout.links, leader["site"], awaited["site"]).tolist():
         use, byte_ms = layout.uses[index, link], layout.links[link]["byte_ms"]
         parts.append(
             (
@@ -197,6 +203,5 @@ def bottleneck(scenario: Scenario, tables: Tables, plan: Plan, layout: Layout) -
                 at_link(link, name),
             )
         )
-        link = tables.route[leader["site"], len(tables.route) + link]
     parts.append((shard["round_ms"] - sum(ms for ms, _ in parts), Bottleneck("latency", ids[node], name)))
     return max(parts, key=lambda part: part[0])[1]

@@ -2,12 +2,15 @@
 
 from math import inf
 
+from numba.extending import register_jitable
+
 from iiot_shard.arrays import Floats, Ints
-from iiot_shard.compiled import Record, Records, borrowed, inner, kernel
-from iiot_shard.model.links import count_crossings, link_rate, set_waits
+from iiot_shard.compiled import Records, borrowed, kernel
+from iiot_shard.model.links import count_crossings, set_waits
+from iiot_shard.model.links import links_rate as links_rate
 from iiot_shard.model.risk import weigh_risk
 from iiot_shard.model.rounds.margins import add_margin
-from iiot_shard.model.rounds.timing import keep_up_ms, time_round
+from iiot_shard.model.rounds.timing import NO, YES, keep_up_ms, time_round
 from iiot_shard.model.tables import Layout, Relay, Tables
 from iiot_shard.model.traffic import clients_way_ms, mix, weigh_load
 
@@ -82,11 +85,6 @@ def time_at(given: Tables, laid: Layout, rate: float, exact: bool, everything: b
             members = layout.members[shard.start :]
             time_round(tables, layout, index, members, shard, exact)
             add_margin(tables.nodes, fixed, members, shard)
-    return _shards_rate(shards)
-
-
-@inner
-def _shards_rate(shards: Records) -> float:
     fullest = 0.0
     for index in range(len(shards)):
         shard = shards[index]
@@ -95,14 +93,6 @@ def _shards_rate(shards: Records) -> float:
     return 1 / fullest
 
 
-@kernel
-def links_rate(constants: Records, shards: Records, links: Records, uses: Records) -> float:
-    """The rate that fills the first link, once `weigh_ways` has counted what crosses them."""
-    fixed: Record = constants[0]
-    return link_rate(fixed, shards, links, uses)
-
-
-@kernel
 def settle(tables: Tables, layout: Layout) -> tuple[float, float]:
     """The rate that a weighed plan carries, and the rate that fills a link. The rounds are left timed at it.
 
@@ -111,21 +101,25 @@ def settle(tables: Tables, layout: Layout) -> tuple[float, float]:
     ceiling = (
         links_rate(tables.constants, layout.shards, layout.links, layout.uses) if len(layout.links) else inf
     )
-    idle = time_at(tables, layout, 0.0, True, False)
+    idle = time_at(tables, layout, 0.0, YES, NO)
     if ceiling == inf:
         return idle, ceiling
     low, low_gap = 0.0, idle
     rate = high = min(idle, ceiling)
-    high_gap = gap = time_at(tables, layout, rate, True, True) - rate
+    high_gap = gap = time_at(tables, layout, rate, YES, YES) - rate
     for _ in range(RATE_STEPS):
         if high_gap >= 0 or abs(gap) <= RATE_TOLERANCE * rate:
             break
         # The secant rule, with the far end's gap halved so that both ends close in.
         rate = (low * high_gap - high * low_gap) / (high_gap - low_gap)
-        before, gap = gap, time_at(tables, layout, rate, True, True) - rate
+        before, gap = gap, time_at(tables, layout, rate, YES, YES) - rate
         damping = 0.5 if before * gap > 0 else 1.0
         if gap > 0:
             low, low_gap, high_gap = rate, gap, high_gap * damping
         else:
             high, high_gap, low_gap = rate, gap, low_gap * damping
     return rate + min(gap, 0.0), ceiling
+
+
+# It only calls kernels, so Python runs it as it stands. A kernel may call it too.
+register_jitable(error_model="numpy")(settle)

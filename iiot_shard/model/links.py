@@ -1,15 +1,18 @@
 """Compiled: what crosses each link that has a capacity, and how long it waits there. See docs/model.md.
 
 A link here is one direction. Bytes are for each transaction of the whole ledger, and rates are transactions
-a millisecond. `route[a, b]` is the last such link on the way from site a to site b, and
-`route[a, sites + link]` the one before that link; -1 is none.
+a millisecond.
 """
 
 from math import inf, sqrt
+from typing import Any
+
+import numpy as np
 
 from iiot_shard.arrays import Floats, Ints
-from iiot_shard.compiled import Record, Records, inner, part
+from iiot_shard.compiled import Record, Records, inner, kernel, part
 from iiot_shard.model.quorums import tolerated
+from iiot_shard.model.routes import along
 from iiot_shard.model.tables import Layout, Route, Tables
 
 # Fitted to the simulator; docs/simulation.md says how well.
@@ -18,6 +21,7 @@ FREE_SHARE = 0.7  # of a shard's pace, the time from one of its uses of a link t
 LATER, LATER_IF_SILENT = 1.1, 0.35  # a quorum waits for the later of several ways, so longer than the mean
 LEAST_FREE = 0.02  # of a link's rate, whatever the steady traffic takes
 MOST_TERMS = 60
+NO_SITES: Any = np.int64(0)  # For a plain 0, Numba would compile `_tally` once more.
 
 
 @part
@@ -57,20 +61,19 @@ def _count_shard(
     uses: Records,
     sites: Records,
 ) -> None:
-    home, count = nodes[shard.leader].site, 0
+    home = nodes[shard.leader].site
     for link in range(len(links)):
         uses[link].copies = uses[link].pairs = 0
+    count = NO_SITES
     for i in range(shard.size):
         count = _tally(sites, nodes[members[i]].site, count)
     for i in range(count):
         a = sites[i].listed
         for j in range(count):
             b = sites[j].listed
-            link = route[a, b]
-            while link >= 0:
+            for link in along(route, links, a, b):
                 uses[link].pairs += sites[a].mark * sites[b].mark
                 uses[link].copies += sites[b].mark * (a == home)
-                link = route[a, len(route) + link]
     for i in range(shard.headcount):
         node = nodes[members[i]]
         for j in range(count if fixed.submit_to_all else 1):
@@ -93,16 +96,14 @@ def _tally(sites: Records, site: int, count: int) -> int:
 
 @inner
 def _add_steady(route: Route, links: Records, a: int, b: int, size: float) -> None:
-    link = route[a, b]
-    while link >= 0:
+    for link in along(route, links, a, b):
         links[link].steady += size
-        link = route[a, len(route) + link]
 
 
-@inner
-def link_rate(fixed: Record, shards: Records, links: Records, uses: Records) -> float:
-    """Fill in all that crosses each link at the present block sizes. Returns the rate that fills one."""
-    fullest = 0.0
+@kernel
+def links_rate(constants: Records, shards: Records, links: Records, uses: Records) -> float:
+    """The rate that fills the first link at the present block sizes. Fills in all that crosses each."""
+    fixed, fullest = constants[0], 0.0
     for number in range(len(links)):
         link = links[number]
         link.crossing = link.steady
@@ -183,21 +184,17 @@ def cross_links(
     Returns a reserve for the block interval: the root mean square of what the links add to a vote. The waits
     are means over the shards' phases, and without a reserve the unluckiest shard would set TP.
     """
-    home, count, width = seats[shard.head].site, 0, len(route)
+    home, count = seats[shard.head].site, NO_SITES
     later = LATER + LATER_IF_SILENT * 3 * shard.silent / shard.size
     for i in range(shard.size):
         count = _tally(sites, seats[i].site, count)
     for i in range(count):
-        link = route[home, sites[i].listed]
-        while link >= 0:
+        for link in along(route, links, home, sites[i].listed):
             links[link].copies += sites[sites[i].listed].mark
-            link = route[home, width + link]
     for i in range(shard.size):
-        link = route[home, seats[i].site]
-        while link >= 0:
+        for link in along(route, links, home, seats[i].site):
             seats[i].way_ms += later * uses[link].wait_ms
             seats[i].way_byte_ms += links[link].copies * links[link].byte_ms
-            link = route[home, width + link]
     shard.span_ms = squares = 0.0
     work_ms = shard.votes_ms + shard.block * shard.slowest_ms
     for i in range(count):
@@ -205,11 +202,9 @@ def cross_links(
         for j in range(count):
             b = sites[j].listed
             waits_ms = bursts_ms = 0.0
-            link = route[a, b]
-            while link >= 0:
+            for link in along(route, links, a, b):
                 waits_ms, bursts_ms = waits_ms + later * uses[link].wait_ms, bursts_ms + uses[link].burst_ms
                 links[link].copies = 0
-                link = route[a, width + link]
             # A burst that is long beside the rest of the round partly runs on behind the deciding vote.
             own_ms = BURST_SHARE * bursts_ms / (1 + bursts_ms / (latency_ms[a, b] + work_ms))
             delay_ms[a, b] = latency_ms[a, b] + waits_ms + own_ms

@@ -71,6 +71,8 @@ SHARD = np.dtype(
         ("uplink_ms", float),  # on the fullest uplink,
         ("slowest_ms", float),  # and at the slowest member
         ("votes_ms", float),  # the slowest member's checks of one block's votes
+        ("stream_ms", float),  # on the fullest uplink of a follower: each transaction, and one block's votes
+        ("stream_votes_ms", float),
         ("least_ms", float),  # the interval that the protocol, or the votes on the thinnest uplink, need
         ("interval_ms", float),
         ("span_ms", float),  # the longest delay of a vote
@@ -93,6 +95,7 @@ SEAT = np.dtype(
         ("site", np.int64),
         ("check_ms", float),
         ("byte_ms", float),  # to send one byte to all peers
+        ("own_ms", float),  # a follower's uplink time for what it submits while one block fills
         ("way_ms", float),  # from the leader: latency and waits, and the links' time for each byte of a block
         ("way_byte_ms", float),
         ("busy", float),  # until when the round before holds its processor, and its uplink
@@ -115,6 +118,7 @@ LINK = np.dtype(
         ("steady", float),  # bytes of submissions and relays, and of everything
         ("crossing", float),
         ("copies", np.int64),  # scratch space, 0 between calls
+        ("met", np.int64),  # see routes.py
         ("toll", float),  # the local search's price of a byte
     ]
 )
@@ -140,7 +144,7 @@ class Tables(NamedTuple):
     flow_start: Ints
     constants: Records
     route: Route
-    """See links.py."""
+    """See routes.py."""
     link_byte_ms: Floats
 
 

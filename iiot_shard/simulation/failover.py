@@ -7,7 +7,7 @@ import numpy as np
 from iiot_shard.model.outages import DOWN
 from iiot_shard.simulation.full_blocks import Task, play
 from iiot_shard.simulation.partition import Partition
-from iiot_shard.simulation.shard import ShardSetup
+from iiot_shard.simulation.shard_setup import ShardSetup
 from iiot_shard.simulation.testbed import Faults, Testbed
 
 STOPS_AFTER = 1.5  # block intervals: a change of leader may have to carry the last block and a pending one

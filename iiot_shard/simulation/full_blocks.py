@@ -17,7 +17,8 @@ from iiot_shard.simulation.measuring import describe, malicious_ids, mean_delay_
 from iiot_shard.simulation.mempools import EndlessMempool
 from iiot_shard.simulation.network import Network
 from iiot_shard.simulation.outcome import SimulatedShard, Simulation
-from iiot_shard.simulation.shard import Shard, ShardSetup
+from iiot_shard.simulation.shard import Shard
+from iiot_shard.simulation.shard_setup import ShardSetup
 from iiot_shard.simulation.testbed import Faults, Testbed, require_affordable
 
 WARM_UP = 2  # blocks: the first meets empty queues, and the second sets the clock for throughput

@@ -18,7 +18,8 @@ from iiot_shard.simulation.network import Network
 from iiot_shard.simulation.options import Cut, Load
 from iiot_shard.simulation.outcome import LoadFigures, SimulatedShard, Simulation
 from iiot_shard.simulation.partition import Partition, make_partition
-from iiot_shard.simulation.shard import Shard, ShardSetup
+from iiot_shard.simulation.shard import Shard
+from iiot_shard.simulation.shard_setup import ShardSetup
 from iiot_shard.simulation.submissions import Submissions
 from iiot_shard.simulation.testbed import WAITS_PER_TIMEOUT, Faults, Testbed, require_affordable
 from iiot_shard.simulation.traffic import Transactions

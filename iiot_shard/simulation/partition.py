@@ -14,7 +14,7 @@ from iiot_shard.scenario.names import Names
 from iiot_shard.scenario.scenario import Outage, Scenario
 from iiot_shard.simulation.options import Cut
 from iiot_shard.simulation.paths import Paths, shortest_ms
-from iiot_shard.simulation.shard import ShardSetup
+from iiot_shard.simulation.shard_setup import ShardSetup
 
 START_CYCLES = 10
 CUT_TIMEOUTS = 5  # by default: long enough to pass over two leaders, as the timeout doubles

@@ -8,7 +8,7 @@ from simpy import Event
 from iiot_shard.simulation.messages import Message
 from iiot_shard.simulation.network import Network, Queue
 from iiot_shard.simulation.paths import Paths, Way
-from iiot_shard.simulation.shard import ShardSetup
+from iiot_shard.simulation.shard_setup import ShardSetup
 
 
 class Listener(Protocol):

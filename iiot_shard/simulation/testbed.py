@@ -20,7 +20,8 @@ from iiot_shard.simulation.partition import Partition
 from iiot_shard.simulation.paths import Paths, Way, add_stream
 from iiot_shard.simulation.port import Port
 from iiot_shard.simulation.replica import Replica
-from iiot_shard.simulation.shard import Mempool, Shard, ShardSetup
+from iiot_shard.simulation.shard import Mempool, Shard
+from iiot_shard.simulation.shard_setup import ShardSetup
 from iiot_shard.simulation.traffic import TrafficMix
 
 WAITS_PER_TIMEOUT = 10

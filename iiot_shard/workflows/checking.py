@@ -28,7 +28,7 @@ from iiot_shard.simulation.replay.players import (
     replay_full_blocks,
     replay_load,
 )
-from iiot_shard.simulation.shard import ShardSetup
+from iiot_shard.simulation.shard_setup import ShardSetup
 from iiot_shard.simulation.testbed import Faults, Testbed
 from iiot_shard.workflows.simulating import block_intervals, flagged, generators
 

@@ -21,6 +21,8 @@ CYCLE = np.dtype(
         ("final_ms", float, len(FILLS)),  # and until the last member does
         ("work_ms", float, len(FILLS)),  # what a block costs the member that it costs most
         ("uplink_ms", float),  # what a block's votes cost the thinnest uplink
+        ("stream_ms", float),  # on the fullest uplink of a follower: each transaction, and a block's votes
+        ("stream_votes_ms", float),
         ("least_ms", float),  # the protocol's shortest time between two blocks
         ("relay_ms", float),  # the leader's uplink time for what it relays, per transaction committed
         ("send_ms", float),  # the same for a block,
@@ -39,7 +41,7 @@ CYCLE = np.dtype(
     ]
 )
 # Rows of the arrivals, a rising line through points, and of a shard's distributions.
-WHEN, COUNT, RELAYED = range(3)
+WHEN, COUNT, RELAYED = np.arange(3)  # For plain numbers, Numba would compile `_cross` once for each.
 SUBMITTED, COMMITTED, FINAL, FINAL_RELAYED = range(4)
 
 BLOCKS = 48  # the fewest that a shard is followed for
@@ -163,7 +165,7 @@ def run_blocks(
 ) -> None:
     """Add up the times from a transaction's arrival until its leader commits it, and until it is final."""
     served = cut_ms = commit_ms = final_ms = sent_ms = due_ms = 0.0
-    oldest = newest = drawn = 1
+    oldest = newest = drawn = int(points > 0)
     while True:
         first_ms, oldest = _cross(line, COUNT, served + 1, oldest, points)
         if first_ms == inf:

@@ -19,11 +19,14 @@ from iiot_shard.model.latency.blocks import (
     run_blocks,
     settle,
 )
+from iiot_shard.model.routes import along
 from iiot_shard.model.tables import Route
 
 GRID = 128
 PARTNERS = 24  # A shard that relays to more shards than this is represented by a sample of them.
 ONWARD, RELAYED, WHOLE, TOTAL = range(4)  # rows of the scratch space
+QUEUE = np.dtype([("wait_ms", float), ("busy", float), ("met", np.int64)])
+"""A link with a capacity: the mean wait there, and the chance of having to wait."""
 Space = tuple[Floats, Floats, Floats]
 
 
@@ -37,9 +40,7 @@ class Routing(NamedTuple):
     """The share of all traffic from each shard to each."""
     latency_ms: Floats
     route: Route
-    link_wait_ms: Floats
-    """For each link with a capacity: the mean wait there, and the chance of having to wait."""
-    link_busy: Floats
+    links: Records
 
 
 def new_space(shards: int) -> Space:
@@ -75,11 +76,10 @@ def find_percentiles(
 @part
 def _way(routing: Routing, node: int, other: int) -> tuple[float, float, float]:
     """From one node to another: the latency, the mean wait at links, and the chance of any such wait."""
-    a, b, route = routing.nodes[node].site, routing.nodes[other].site, routing.route
-    wait_ms, free, link = 0.0, 1.0, route[a, b] if len(route) else -1
-    while link >= 0:
-        wait_ms, free = wait_ms + routing.link_wait_ms[link], free * (1 - routing.link_busy[link])
-        link = route[a, len(route) + link]
+    a, b, links = routing.nodes[node].site, routing.nodes[other].site, routing.links
+    wait_ms, free = 0.0, 1.0
+    for link in along(routing.route, links, a, b):
+        wait_ms, free = wait_ms + links[link].wait_ms, free * (1 - links[link].busy)
     return routing.latency_ms[a, b] * (node != other), wait_ms, 1 - free
 
 

@@ -1,22 +1,18 @@
 """A plan whose blocks are only as full as the traffic makes them."""
 
-from __future__ import annotations
-
 from math import exp, inf
-from typing import TYPE_CHECKING
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from iiot_shard.arrays import Floats
 from iiot_shard.model import kernels
 from iiot_shard.model.latency.blocks import CYCLE, DRAWS, FILLS
-from iiot_shard.model.latency.journeys import GRID, Routing, find_percentiles, new_space
+from iiot_shard.model.latency.journeys import GRID, QUEUE, Routing, find_percentiles, new_space
 from iiot_shard.model.latency.waits import note_delays, raise_waits, set_cycles
-from iiot_shard.model.tables import Layout
+from iiot_shard.model.plan import Objectives, Plan
+from iiot_shard.model.tables import Layout, Tables
 from iiot_shard.scenario.scenario import Scenario
-
-if TYPE_CHECKING:
-    from iiot_shard.model.evaluator import Evaluator
 
 RESERVE = 1.1  # Waits use up the deadline only so far that a prediction this many times too low keeps it.
 MEMBER_SIGMAS, DEADLINE_SIGMAS = 2.5, 1.5  # of uncertain inputs, that the waits allow for
@@ -27,7 +23,27 @@ _ZOOMS = 8
 _SCANNED = 200  # loads
 _IDLE_MS = 1e15  # between two rounds, so that each finds idle members
 _FULL = 1 + 1e-9
-_NO_LINKS = np.empty(0)
+
+
+class Scorer(Protocol):
+    """What this package needs of the `Evaluator`, which builds on it."""
+
+    scenario: Scenario
+    tables: Tables
+    offered_tx_per_s: float
+
+    def laid_out(self, plan: Plan) -> Layout: ...
+    def weigh(self, layout: Layout) -> float: ...
+    def objectives(self, layout: Layout, outside_ms: float) -> Objectives: ...
+    def traffic(self, plan: Layout) -> Floats: ...
+
+
+class _Tried(NamedTuple):
+    """Batch waits, with their p99 at today's peak and the worse of that and the planned peak's."""
+
+    waits_ms: Floats
+    today_ms: float
+    worst_ms: float
 
 
 def aimed_deadline_ms(scenario: Scenario) -> float:
@@ -43,14 +59,16 @@ class LoadedPlan:
     `layout` is timed at the plan's `tp`, and is not changed. An instance serves one thread.
     """
 
-    def __init__(self, evaluator: Evaluator, layout: Layout, tp: float) -> None:
+    def __init__(self, evaluator: Scorer, layout: Layout, tp: float) -> None:
         tables, shards = evaluator.tables, layout.shards
         self._scenario, self._tp = evaluator.scenario, tp
         self._peak = evaluator.offered_tx_per_s * evaluator.scenario.peak
+        self._planned = evaluator.offered_tx_per_s * evaluator.scenario.planned_peak
         fixed, mix, leaders = tables.constants[0], evaluator.traffic(layout), shards["leader"].copy()
         self._default_ms = fixed["default_wait_ms"]
+        queues = np.zeros(len(layout.links), QUEUE)
         self._routing = Routing(
-            tables.nodes, layout.shard_of, leaders, mix, tables.latency_ms, tables.route, _NO_LINKS, _NO_LINKS
+            tables.nodes, layout.shard_of, leaders, mix, tables.latency_ms, tables.route, queues
         )
 
         self._cycles = cycles = np.zeros(len(shards), CYCLE)
@@ -58,6 +76,7 @@ class LoadedPlan:
         fills = np.outer(block, FILLS)
         cycles["work_ms"] = shards["votes_ms"][:, None] + fills * shards["slowest_ms"][:, None]
         cycles["uplink_ms"] = shards["least_ms"] * (shards["least_ms"] > fixed["min_interval_ms"])
+        cycles["stream_ms"], cycles["stream_votes_ms"] = shards["stream_ms"], shards["stream_votes_ms"]
         cycles["least_ms"], cycles["empty_blocks"] = fixed["min_interval_ms"], fixed["empty_blocks"]
         relayed = (mix.sum(axis=1) - mix.diagonal()) / load
         cycles["relay_ms"] = relayed * fixed["tx_bytes"] * tables.nodes["byte_ms"][leaders]
@@ -87,9 +106,8 @@ class LoadedPlan:
         cycles, routing = self._cycles, self._routing
         if len(self._data_ms):
             uses = self._layout.uses
-            busy = np.minimum(uses["busy"].sum(axis=0), 1)
-            wait_ms = (uses["wait_ms"] + uses["remaining_ms"]).max(axis=0)
-            routing = routing._replace(link_wait_ms=wait_ms, link_busy=busy)
+            routing.links["busy"] = np.minimum(uses["busy"].sum(axis=0), 1)
+            routing.links["wait_ms"] = (uses["wait_ms"] + uses["remaining_ms"]).max(axis=0)
         usual_ms = cycles["load"] @ (cycles["cycle_ms"] + cycles["final_ms"][:, 1] + cycles["final_delay_ms"])
         step_ms = 4 * float(usual_ms) / GRID
         for _ in range(_ZOOMS):
@@ -100,38 +118,45 @@ class LoadedPlan:
         return median * step_ms, high * step_ms
 
     def choose_waits(self) -> tuple[Floats, float]:
-        """Each shard's batch wait, and the p99 with them at the peak.
+        """Each shard's batch wait, and the p99 with them at today's peak.
 
-        They keep the plan steady up to its TP if the deadline allows, and else as far as it does.
+        They keep the plan steady up to its TP if the deadline allows, and else as far as it does. The
+        deadline is to hold at today's peak and at the planned one, if the plan carries that.
         """
-        peak, (deadline_ms, least_ms) = min(self._peak, self._tp), self._shortest()
+        peak = self._planned if self._planned < self._tp else self._peak
+        deadline_ms, least_ms = self._shortest(peak)
 
-        def tried(top: float) -> tuple[Floats, float]:
-            waits_ms = np.ceil(self._raised(least_ms.copy(), top, 1.0))
-            return waits_ms, self.percentiles(waits_ms, self._peak)[1]
+        def tried(top: float) -> _Tried:
+            return self._tried(self._raised(least_ms.copy(), top, 1.0), peak)
 
-        longest = tried(self._tp)
-        if longest[1] <= deadline_ms or self._peak >= self._tp:
-            return longest
-        best, low, high = min(tried(peak), longest, key=lambda found: found[1]), peak, self._tp
-        for _ in range(_HALVINGS if best[1] <= deadline_ms else 1):
-            found = tried(middle := (low + high) / 2)
-            if found[1] <= max(deadline_ms, best[1]):
-                best, low = found, middle
-            else:
-                high = middle
-        return best
+        best = tried(self._tp)
+        if best.worst_ms > deadline_ms and peak < self._tp:
+            best, low, high = min(tried(peak), best, key=lambda found: found.worst_ms), peak, self._tp
+            for _ in range(_HALVINGS if best.worst_ms <= deadline_ms else 1):
+                found = tried(middle := (low + high) / 2)
+                if found.worst_ms <= max(deadline_ms, best.worst_ms):
+                    best, low = found, middle
+                else:
+                    high = middle
+        return best.waits_ms, best.today_ms
 
     def lateness(self) -> float:
-        """The p99 at the peak with the shortest waits, over the deadline that `choose_waits` aims at."""
-        deadline_ms, least_ms = self._shortest()
-        return self.percentiles(np.ceil(least_ms), self._peak)[1] / deadline_ms
+        """The worse p99 of both peaks with the shortest waits, over the deadline that the waits aim at."""
+        deadline_ms, least_ms = self._shortest(self._planned)
+        return self._tried(least_ms, self._planned).worst_ms / deadline_ms
 
-    def _shortest(self) -> tuple[float, Floats]:
-        """The deadline less its margins, and the shortest waits that the peak does not swamp."""
-        peak, uncertainty = min(self._peak, self._tp), self._scenario.uncertainty
+    def _tried(self, waits_ms: Floats, peak: float) -> _Tried:
+        waits_ms = np.ceil(waits_ms)
+        p99_ms = [self.percentiles(waits_ms, load)[1] for load in sorted({self._peak, peak})]
+        return _Tried(waits_ms, p99_ms[0], max(p99_ms))
+
+    def _shortest(self, peak: float) -> tuple[float, Floats]:
+        """The deadline less its margins, and the shortest waits that no load up to this one swamps."""
+        uncertainty, waits_ms = self._scenario.uncertainty, np.ones(len(self._cycles))
         slower = exp(MEMBER_SIGMAS * uncertainty.verify_per_s) if uncertainty else 1.0
-        return aimed_deadline_ms(self._scenario), self._raised(np.ones(len(self._cycles)), peak, slower)
+        for load in {self._peak, peak}:
+            self._raised(waits_ms, min(load, self._tp), slower)
+        return aimed_deadline_ms(self._scenario), waits_ms
 
     def steady_up_to(self, waits_ms: Floats | None) -> float:
         """The load up to which these waits swamp nothing; 0 if they do on an idle ledger."""

@@ -35,7 +35,7 @@ def set_cycles(given: Records, rate: float, uplinks: bool) -> float:
             wait_ms = max(shard.wait_ms, 1e-6)
             shard.cycle_ms += empty * wait_ms / -expm1(-shard.rate * wait_ms)
         work_ms = at_fill(shard.work_ms, shard.block, shard.rate * shard.cycle_ms)
-        busiest = max(busiest, max(work_ms, uplinks * shard.uplink_ms) / shard.cycle_ms)
+        busiest = max(busiest, max(work_ms, uplinks * _uplinks_ms(shard, shard.rate)) / shard.cycle_ms)
     return busiest
 
 
@@ -78,12 +78,18 @@ def raise_waits(
 
 
 @inner
+def _uplinks_ms(shard: Record, rate: float) -> float:
+    """The longest that a block's votes take on an uplink, beside all else that it carries at this rate."""
+    return float(max(shard.uplink_ms, shard.stream_votes_ms / max(1 - rate * shard.stream_ms, 1e-9)))
+
+
+@inner
 def _members_need_ms(shard: Record, rate: float, slower: float) -> float:
     """The shortest cycle that the shard's own members bear."""
     spare_ms = (HEADROOM - 1) * shard.work_ms[0]
     checks_ms = slower * period_ms(shard.work_ms, shard.block, rate * slower, spare_ms, 0.0)
     round_ms = period_ms(shard.round_ms, shard.block, rate, 0.0, 0.0)
-    return float(min(max(checks_ms, HEADROOM * shard.uplink_ms, round_ms), shard.block / rate))
+    return float(min(max(checks_ms, HEADROOM * _uplinks_ms(shard, rate), round_ms), shard.block / rate))
 
 
 @inner

@@ -4,17 +4,25 @@ Times count from the start of a round. A member may still be busy with the round
 followed one after another until they repeat.
 """
 
-from math import inf
+from math import inf, sqrt
+from typing import Any
+
+import numpy as np
+from numba import njit
 
 from iiot_shard.arrays import Floats, Ints
 from iiot_shard.compiled import Record, Records, inner, part
 from iiot_shard.model.links import cross_links
 from iiot_shard.model.quorums import tolerated
 from iiot_shard.model.rounds.quorum import gather, ranked_pair
+from iiot_shard.model.rounds.sending import copies, sending_ms
 from iiot_shard.model.tables import Layout, Tables
 
 MOST_ROUNDS, AVERAGED = 24, 12  # rounds that do not settle take turns; 12 holds whole turns of 2, 3, 4 and 6
 SETTLED = 1e-7  # of a round
+SLIGHT = 0.02  # of a round: a delay whose upper bound is good enough to steer a search
+YES: Any = np.True_  # Kernels pass these: for a plain True or False, Numba compiles the callee once more.
+NO: Any = np.False_
 
 
 @part
@@ -37,15 +45,48 @@ def time_round(tables: Tables, layout: Layout, index: int, members: Ints, shard:
             shard,
             seats,
         )
-    least_ms, cycle_ms = keep_up_ms(shard, shard.block), 0.0
-    # Rounds back to back show how closely blocks can follow. At that pace no queue builds up, and a round
-    # may well be shorter, so they are followed a second time.
-    while _follow_rounds(fixed, shard, seats, layout.sites, layout.delay_ms, layout.work[0], least_ms, exact):
-        if cycle_ms or shard.round_ms <= least_ms:
+    pool, bound_ms, bound_gap_ms = layout.work[0], inf, 0.0
+    # The second pass is for followers whose votes share the uplink with what they submit.
+    for second in range(2):
+        least_ms, cycle_ms = keep_up_ms(shard, shard.block), 0.0
+        # Rounds back to back show how closely blocks can follow. At that pace no queue builds up, and a round
+        # may well be shorter, so they are followed a second time.
+        while True:
+            queues = _follow_rounds(fixed, shard, seats, layout.sites, layout.delay_ms, pool, least_ms, exact)
+            if not queues or cycle_ms or shard.round_ms <= least_ms:
+                break
+            least_ms = cycle_ms = shard.round_ms
+        shard.gap_ms = max(shard.gap_ms, cycle_ms - shard.round_ms)
+        if second or not fixed.submit_to_all:
             break
-        least_ms = cycle_ms = shard.round_ms
-    shard.gap_ms = max(shard.gap_ms, cycle_ms - shard.round_ms) + reserve_ms
+        delay_ms = _share_uplinks(fixed, shard, seats)
+        bound_ms, bound_gap_ms = shard.round_ms + delay_ms, shard.gap_ms
+        if delay_ms <= (0.0 if exact else SLIGHT * shard.round_ms):
+            shard.round_ms = bound_ms
+            break
+    if bound_ms + bound_gap_ms < shard.round_ms + shard.gap_ms:  # Both passes give upper bounds.
+        shard.round_ms, shard.gap_ms = bound_ms, bound_gap_ms
+    shard.gap_ms += reserve_ms
     shard.awaited = members[shard.awaited]
+
+
+@inner
+def _share_uplinks(fixed: Record, shard: Record, seats: Records) -> float:
+    """Leave each follower's votes only the uplink that its submissions spare at the present block interval.
+
+    Returns the most that this can add to the round. If a follower's votes take v and its submissions a of an
+    interval T, the votes are late by v * a / (T - a), and T grows by that if the round needs them.
+    """
+    quiet_ms, least_ms, most_ms = shard.round_ms + shard.gap_ms, keep_up_ms(shard, shard.block), 0.0
+    for i in range(shard.size):
+        seat = seats[i]
+        product = (fixed.prepare_bytes + fixed.commit_bytes) * seat.byte_ms * seat.own_ms
+        if product:
+            half_ms = (quiet_ms - seat.own_ms) / 2
+            free_ms = max(half_ms + sqrt(half_ms * half_ms + product), least_ms - seat.own_ms)
+            most_ms = max(most_ms, product / free_ms)
+            seat.byte_ms /= 1 - seat.own_ms / max(quiet_ms, least_ms)
+    return most_ms
 
 
 @inner
@@ -55,19 +96,24 @@ def _seat(
     """Copy what a round needs of each member, and fill in the bounds that let every member keep up."""
     site, slowest_ms, thinnest_ms, per_tx_ms = nodes[shard.leader].site, 0.0, 0.0, 0.0
     shard.silent = min(fixed.silent, tolerated(shard.size))
-    copies = shard.size - 1 - (0 if fixed.copies_to_silent else shard.silent)
+    each = copies(fixed, shard.size)
+    shard.stream_ms = shard.stream_votes_ms = 0.0
     for i in range(shard.size):
         node, seat = nodes[members[i]], seats[i]
-        seat.site, seat.check_ms, seat.byte_ms = node.site, node.check_ms, copies * node.byte_ms
+        seat.site, seat.check_ms, seat.byte_ms = node.site, node.check_ms, each * node.byte_ms
         seat.way_ms, seat.way_byte_ms = latency_ms[site, node.site], 0.0
-        sent_copies = fixed.readers
-        if fixed.submit_to_all and shard.load:
-            sent_copies += copies * node.origin / shard.load
-        if members[i] == shard.leader:
-            shard.head = i
-            sent_copies += copies
-            shard.send_ms = sent_copies * fixed.tx_bytes * node.byte_ms
-        per_tx_ms = max(per_tx_ms, sent_copies * fixed.tx_bytes * node.byte_ms)
+        leads = members[i] == shard.leader
+        own = node.origin / shard.load if shard.load else 0.0
+        sent_ms = sending_ms(fixed, shard.size, node.byte_ms, 1.0 * leads, own)
+        seat.own_ms = 0.0
+        if leads:
+            shard.head, shard.send_ms = i, sent_ms
+        elif sent_ms:
+            seat.own_ms = shard.block * (sent_ms - sending_ms(fixed, shard.size, node.byte_ms, 0.0, 0.0))
+            votes_ms = (fixed.prepare_bytes + fixed.commit_bytes) * seat.byte_ms
+            if shard.block * (sent_ms - shard.stream_ms) + votes_ms > shard.stream_votes_ms:
+                shard.stream_ms, shard.stream_votes_ms = sent_ms, votes_ms
+        per_tx_ms = max(per_tx_ms, sent_ms)
         slowest_ms, thinnest_ms = max(slowest_ms, node.check_ms), max(thinnest_ms, seat.byte_ms)
     votes = shard.quorum - (0 if fixed.checks_own_vote else 1)
     shard.slowest_ms, shard.votes_ms = (
@@ -81,10 +127,12 @@ def _seat(
 @inner
 def keep_up_ms(shard: Record, block: float) -> float:
     """The shortest block interval at which no member's processor or uplink falls behind."""
-    return float(max(block * shard.slowest_ms + shard.votes_ms, block * shard.uplink_ms, shard.least_ms))
+    uplinks_ms = max(block * shard.uplink_ms, block * shard.stream_ms + shard.stream_votes_ms)
+    return float(max(block * shard.slowest_ms + shard.votes_ms, uplinks_ms, shard.least_ms))
 
 
-@inner
+# Each layer of compiled functions optimises all below it again, so this one is pasted into its caller.
+@njit(inline="always")  # type: ignore[untyped-decorator]
 def _follow_rounds(
     fixed: Record,
     shard: Record,
@@ -157,16 +205,14 @@ def _propose(fixed: Record, shard: Record, seats: Records) -> None:
 def _carry_over(fixed: Record, shard: Record, seats: Records, votes: int, interval_ms: float) -> float:
     """Note how far into the next round each member is busy. Returns the most that this moves a time."""
     shard.final_ms = change_ms = 0.0
-    copies = shard.size - 1 - (0 if fixed.copies_to_silent else shard.silent)
+    each = copies(fixed, shard.size)
     for i in range(shard.size):
         seat = seats[i]
         done = seat.ready + votes * fixed.commit_checks * seat.check_ms
         shard.final_ms = max(shard.final_ms, done)
         busy, sending = done - interval_ms, seat.sent - interval_ms
         if fixed.readers and i != shard.head:
-            sending = (
-                max(sending, busy) + fixed.readers * shard.block * fixed.tx_bytes * seat.byte_ms / copies
-            )
+            sending = max(sending, busy) + fixed.readers * shard.block * fixed.tx_bytes * seat.byte_ms / each
         free = 0.0 if i == shard.head else seat.checked
         change_ms = max(
             change_ms,

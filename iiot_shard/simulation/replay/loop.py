@@ -5,6 +5,9 @@ played to its end at once, from a second agenda. That one stays small, which is 
 """
 
 from math import ceil, inf, isnan
+from typing import Any
+
+import numpy as np
 
 from iiot_shard.compiled import Records, borrowed, kernel, part
 from iiot_shard.simulation.paths import ARRIVAL
@@ -12,7 +15,9 @@ from iiot_shard.simulation.replay.agenda import add, drop_first, first_ms
 from iiot_shard.simulation.replay.state import NOTHING, State
 from iiot_shard.simulation.replay.steps import AWAIT_BLOCK, CHECK, CUT, SEND_BLOCK, SPEND, UPLOAD, VOTE
 
-RESUME, A_BLOCK, A_VOTE, IDLE, TIMER, A_BATCH = range(6)  # The first three belong to a round.
+# The first three belong to a round. For plain numbers, Numba would compile each callee once for each.
+RESUME, A_BLOCK, A_VOTE, IDLE, TIMER, A_BATCH = np.arange(6)
+_wide: Any = np.int64  # Records hold narrow numbers, for which it would compile them once more.
 VOTES_PER_BLOCK = 2
 NEXT_BLOCK = -2  # what a member awaits, if not a vote
 
@@ -37,7 +42,8 @@ def replay(given: State) -> None:
                 run.parcel += 1
                 continue
         run.now_ms, run.latest_ms, event = next_ms, max(run.latest_ms, next_ms), agenda[0]
-        kind, hop, who, what, size_bytes = event.kind, event.hop, event.who, event.what, event.size_bytes
+        kind, hop, who = _wide(event.kind), _wide(event.hop), _wide(event.who)
+        what, size_bytes = _wide(event.what), event.size_bytes
         drop_first(agenda)
         if kind == RESUME:
             _take_steps(state, who)
@@ -53,7 +59,7 @@ def replay(given: State) -> None:
         elif kind == A_BATCH:
             _enter(state, who, what)
         else:
-            _deliver(state, kind, state.hops[hop].place, who, what)
+            _deliver(state, kind, _wide(state.hops[hop].place), who, what)
 
 
 @part
@@ -72,7 +78,7 @@ def _carry(state: State, ms: float, kind: int, way: int, who: int, what: int, si
     for hop in range(state.hops[way].first, state.hops[way].end):
         to = state.hops[hop]
         # A vote changes nothing at a place that has its quorum already.
-        if kind != A_VOTE or to.link != ARRIVAL or _heard(state, to.place, what) < quorum:
+        if kind != A_VOTE or to.link != ARRIVAL or _heard(state, _wide(to.place), what) < quorum:
             add(_agenda(state, kind), state.run[0], ms + to.after_ms, kind, hop, who, what, size)
 
 

@@ -19,7 +19,8 @@ from iiot_shard.simulation.replay import state as records
 from iiot_shard.simulation.replay.loop import replay
 from iiot_shard.simulation.replay.state import NOTHING, State
 from iiot_shard.simulation.replay.steps import record
-from iiot_shard.simulation.shard import Shard, ShardSetup
+from iiot_shard.simulation.shard import Shard
+from iiot_shard.simulation.shard_setup import ShardSetup
 from iiot_shard.simulation.submissions import Submissions
 from iiot_shard.simulation.testbed import Faults, Testbed
 
