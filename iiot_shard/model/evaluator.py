@@ -13,11 +13,13 @@ from iiot_shard.errors import InputError
 from iiot_shard.model import breakdown, kernels
 from iiot_shard.model.breakdown import Bottleneck, LinkFigures
 from iiot_shard.model.breakdown import ShardFigures as ShardFigures
-from iiot_shard.model.figures import FIGURES
-from iiot_shard.model.latency.loaded import LoadedPlan
+from iiot_shard.model.exposure import exposures
+from iiot_shard.model.further import Further
+from iiot_shard.model.lifetime import Lifetime
 from iiot_shard.model.outages import Outages
 from iiot_shard.model.plan import Objectives, Plan, ScoredPlan
 from iiot_shard.model.rounds.silence import most_useful
+from iiot_shard.model.shared_risk import SharedRisks
 from iiot_shard.model.tables import SHARD, Layout, build_tables, lay_out, relay_space
 from iiot_shard.model.traffic import spread_traffic
 from iiot_shard.scenario.scenario import Scenario
@@ -30,6 +32,10 @@ class Evaluator:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.tables = build_tables(scenario)
+        self.shared_risks = SharedRisks(scenario) if scenario.shared_risks else None
+        """None where own risks and groups are all that there is: the kernels weigh those exactly."""
+        if self.shared_risks:
+            self.tables.nodes["exposure"] = exposures(scenario)
         self.scale_traffic(np.ones(scenario.size))
 
     def scale_traffic(self, factors: Floats) -> None:
@@ -68,24 +74,38 @@ class Evaluator:
     def with_waits(self, plan: Plan) -> ScoredPlan:
         """A plan with its batch waits chosen, and its figures."""
         layout = self.laid_out(plan)
-        found = self.scored(plan, layout, self.weigh(layout), p99=False).objectives
-        waits_ms, p99_ms = LoadedPlan(self, layout, found.tp).choose_waits()
-        return ScoredPlan(replace(plan, batch_wait_ms=waits_ms), found.having(p99_ms=p99_ms))
+        found = self.objectives(layout, self.weigh(layout))
+        further = Further(self, plan, layout, found.tp, p99=True)
+        waits_ms, p99_ms = further.loaded.choose_waits()
+        further.plan = replace(plan, batch_wait_ms=waits_ms)
+        further.known_p99_ms[1.0] = p99_ms
+        return ScoredPlan(further.plan, found.having(**further.figures()))
 
-    def p99_ms(self, plan: Plan, layout: Layout, tp: float) -> float:
-        """At the peak traffic, for a layout that is timed at the plan's `tp`."""
-        return LoadedPlan(self, layout, tp).percentiles(
-            plan.batch_wait_ms, self.offered_tx_per_s * self.scenario.peak
-        )[1]
+    def lifetime(self, plan: Plan) -> Lifetime:
+        """How long the plan lasts, what ends it, and where."""
+        layout = self.laid_out(plan)
+        tp = self.objectives(layout, self.weigh(layout, shared=False)).tp
+        years, cause, node = Further(self, plan, layout, tp, p99=True).end()
+        if cause is None:
+            return Lifetime(years)
+        if cause == "disk":
+            return Lifetime(years, cause, plan.shard_names[plan.shard_of[node]], self.scenario.node_ids[node])
+        bound = breakdown.bottleneck(self.scenario, self.tables, plan, layout)
+        return Lifetime(years, cause, bound.shard, bound.name or None)
 
     def laid_out(self, plan: Plan) -> Layout:
         """The plan for the kernels, once it is found well-formed."""
         check_plan(plan, self.scenario.size)
         return lay_out(self.tables, plan)
 
-    def weigh(self, layout: Layout) -> float:
-        """Fill in all but the rounds, and return the part of TD that is spent outside them."""
+    def weigh(self, layout: Layout, shared: bool = True) -> float:
+        """Fill in all but the rounds, and return the part of TD that is spent outside them.
+
+        Where only times are wanted, `shared` may be off: failures then leave `[shared_risks]` out.
+        """
         kernels.weigh_shards(self.tables, layout)
+        if shared and self.shared_risks:
+            layout.shards["failure"] = [self.shared_risks.failure(members) for members in seated(layout)]
         return kernels.weigh_ways(self.tables, layout, relay_space(self.tables, len(layout.shards)))
 
     def objectives(self, layout: Layout, outside_ms: float) -> Objectives:
@@ -101,13 +121,8 @@ class Evaluator:
 
     def scored(self, plan: Plan, layout: Layout, outside_ms: float, p99: bool) -> ScoredPlan:
         """A plan with its figures, given its weighed layout."""
-        found, scenario = self.objectives(layout, outside_ms), self.scenario
-        found = found.having(
-            survival=self.outages.survival(plan) if scenario.outages else None,
-            p99_ms=self.p99_ms(plan, layout, found.tp) if p99 else None,
-            **{key: figure.measure(scenario, plan) for key, figure in FIGURES.items() if figure.measure},
-        )
-        return ScoredPlan(plan, found)
+        found = self.objectives(layout, outside_ms)
+        return ScoredPlan(plan, found.having(**Further(self, plan, layout, found.tp, p99).figures()))
 
     def measured(self, plan: Plan) -> Layout:
         """The plan laid out, weighed, and timed at its TP."""
@@ -152,11 +167,18 @@ class Evaluator:
 
     def failure_probability(self, members: Ints) -> float:
         """The probability that more than f of these nodes, as one shard of any size, are malicious."""
+        if self.shared_risks:
+            return self.shared_risks.failure(members)
         members = members[np.argsort(self.tables.nodes["group"][members], kind="stable")]
         shards = np.zeros(1, SHARD)
         shards["size"] = len(members)
         kernels.weigh_one(self.tables.nodes, members, shards, np.zeros((2, len(members))))
         return float(shards[0]["failure"])
+
+
+def seated(layout: Layout) -> list[Ints]:
+    """The members of each shard."""
+    return [layout.members[start : start + size] for start, size in layout.shards[["start", "size"]].tolist()]
 
 
 def _alone(layout: Layout, index: int) -> Layout:

@@ -1,7 +1,7 @@
 """Like clients as one node, so that a hundred thousand cost no more than a few hundred.
 
-Clients are alike if they are at one site and every outage treats them the same. A plan of the merged
-scenario has exactly the figures of the plan that it expands to.
+Clients are alike if they are at one site, and every outage and `keep_within` treat them the same. A plan of
+the merged scenario has exactly the figures of the plan that it expands to.
 """
 
 from dataclasses import replace
@@ -12,6 +12,7 @@ import numpy as np
 from iiot_shard.arrays import Ints
 from iiot_shard.model.outages import originated
 from iiot_shard.model.plan import Plan, ScoredPlan
+from iiot_shard.model.residency import residency
 from iiot_shard.scenario.scenario import Flows, Scenario
 
 LEAST_UNITS = 64
@@ -66,6 +67,8 @@ def _bundles(scenario: Scenario, clients: Ints, labels: Ints | None, units: int)
     digest = scenario.site_of * words[-1] + (0 if labels is None else labels * words[-2])
     for outage, word in zip(scenario.outages, words, strict=False):
         digest[outage.nodes] += word
+    if scenario.rules.keep_within:
+        digest += residency(scenario).kind_of * np.random.default_rng(1).integers(2**62)
     kind, traffic = np.unique(digest[clients], return_inverse=True)[1], originated(scenario)[clients]
     order = np.lexsort((traffic, kind))
     before = np.cumsum(traffic[order]) - traffic[order]
@@ -85,24 +88,18 @@ def _merged(whole: Scenario, unit_of: Ints, first: Ints) -> Scenario:
     rules, flows, ends = whole.rules, whole.flows, len(first) + len(whole.sites)
     end_of = np.concatenate([unit_of, np.arange(len(first), ends)])
     pairs, row = np.unique(end_of[flows.source] * ends + end_of[flows.target], return_inverse=True)
-    kept = first.tolist()
+    taken = whole.taking(first)
     return replace(
-        whole,
-        **{
-            name: getattr(whole, name)[first]
-            for name in ("site_of", "verify_per_s", "uplink_mbps", "risk", "group_of")
-        },
-        node_ids=tuple(whole.node_ids[node] for node in kept),
+        taken,
         tx_per_s=np.bincount(unit_of, whole.tx_per_s).astype(np.float64),
         weight=np.bincount(unit_of),
         flows=Flows(pairs // ends, pairs % ends, np.bincount(row, flows.tx_per_s).astype(np.float64)),
-        columns={name: tuple(cells[node] for node in kept) for name, cells in whole.columns.items()},
         outages=tuple(replace(outage, nodes=np.unique(unit_of[outage.nodes])) for outage in whole.outages),
         rules=replace(
-            rules,
-            caps=tuple(replace(cap, value_of=cap.value_of[first]) for cap in rules.caps),
+            taken.rules,
             together=tuple(map(units, rules.together)),
             apart=tuple(map(units, rules.apart)),
+            keep_within=tuple(map(units, rules.keep_within)),
             no_lead=units(rules.no_lead),
             clients=units(rules.clients),
             may_be_client=units(rules.may_be_client),

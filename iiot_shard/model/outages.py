@@ -1,16 +1,19 @@
 """Outages: how each one splits the nodes, and how much traffic goes on in the parts."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
+from typing import Any
 
 import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from iiot_shard.arrays import Flags, Floats, Ints
 from iiot_shard.model.plan import Plan
 from iiot_shard.model.quorums import quorum
+from iiot_shard.model.zones import zones
 from iiot_shard.scenario.scenario import Outage, Scenario
 
 DOWN = -1
@@ -27,10 +30,36 @@ def originated(scenario: Scenario) -> Floats:
 
 
 def parts(scenario: Scenario, outage: Outage) -> Ints:
-    """Each node's part: 1 if the outage cuts it off, DOWN if it stops, and else 0."""
-    part_of = np.zeros(scenario.size, np.int64)
+    """Each node's part: DOWN if it stops, 1 or more if the outage cuts it off, and else 0."""
+    part_of = _pieces(scenario, outage.sites)[scenario.site_of]
     part_of[struck(scenario, outage)] = DOWN if outage.kind == "down" else 1
     return part_of
+
+
+def _pieces(scenario: Scenario, lost: tuple[str, ...]) -> Ints:
+    """For each site, its piece of the network once these sites' routers are down. The largest is 0."""
+    piece_of = np.zeros(len(scenario.sites), np.int64)
+    if not lost or not scenario.has_links:
+        return piece_of
+    number, links, joints = _network(scenario)
+    if len(lost) == 1 and lost[0] not in joints:
+        return piece_of
+    up = np.ones(len(number), bool)
+    up[[number[site] for site in lost if site in number]] = False
+    ends, sites = links[:, up[links].all(axis=0)], len(scenario.sites)
+    graph = csr_array((np.ones(ends.shape[1]), tuple(ends)), shape=(len(up), len(up)))
+    found = connected_components(graph, directed=False)[1][:sites]
+    held = np.bincount(found, np.bincount(scenario.site_of, scenario.weight, sites) * up[:sites])
+    return np.where(up[:sites], np.argsort(np.argsort(-held, kind="stable"))[found], piece_of)
+
+
+@lru_cache(maxsize=2)
+def _network(scenario: Scenario) -> tuple[dict[str, int], Ints, set[str]]:
+    """A number for each site, those with nodes first; the links' ends; and the sites that join others."""
+    graph = scenario.topology
+    number = {site: index for index, site in enumerate(dict.fromkeys((*scenario.sites, *graph)))}
+    links = np.array([(number[a], number[b]) for a, b in graph.edges], np.int64).reshape(-1, 2).T
+    return number, links, set(nx.articulation_points(graph))
 
 
 def struck(scenario: Scenario, outage: Outage) -> Ints:
@@ -69,63 +98,103 @@ class Outages:
 
     An outage strikes some nodes and spares the rest. Nodes that every outage treats alike form a zone, so
     a plan costs one pass over the nodes however many outages there are.
+
+    Results go by [part, outage]. Where lost routers leave several pieces, part 0 is the largest, and part 1
+    sums up the others. Each of those has a row of its own, after the outages' rows.
     """
 
     def __init__(self, scenario: Scenario, outages: Sequence[Outage] | None = None) -> None:
-        self.origin = originated(scenario)
-        self._zone_of = np.zeros(scenario.size, np.int64)
-        distinct: dict[tuple[bool, bytes], int] = {}
+        self.origin, self._peers = originated(scenario), scenario.peers
         self.row_of: list[int | None] = []
         """For each outage its row in the tables; None if it neither stops nor parts any nodes."""
-        zones = 1
+        distinct: dict[tuple[bool, bytes, tuple[str, ...]], int] = {}
+        strikes, pieces, owners = list[Ints](), list[Ints](), list[int]()
         for outage in scenario.outages if outages is None else outages:
-            nodes, down = struck(scenario, outage), outage.kind == "down"
+            nodes, down, cut_off = struck(scenario, outage), outage.kind == "down", []
+            if _pieces(scenario, outage.sites).any():
+                part_of = parts(scenario, outage)
+                nodes = np.flatnonzero(part_of)
+                cut_off = [nodes[part_of[nodes] == part] for part in np.unique(part_of[part_of > 0])]
             if not len(nodes) or (len(nodes) == scenario.size and not down):
                 self.row_of.append(None)
                 continue
-            self.row_of.append(distinct.setdefault((down, nodes.astype(np.int32).tobytes()), len(distinct)))
-            old, number = np.unique(self._zone_of[nodes], return_inverse=True)
-            self._zone_of[nodes] = zones + number
-            zones += len(old)
-        kept, self._zone_of = np.unique(self._zone_of, return_inverse=True)
-        rows = [np.unique(self._zone_of[np.frombuffer(nodes, np.int32)]) for _, nodes in distinct]
-        starts = np.cumsum([0, *map(len, rows)])
-        columns = np.concatenate([np.empty(0, np.int64), *rows])
-        self._strikes = csr_array((np.ones(len(columns)), columns, starts), shape=(len(rows), len(kept)))
-        self._down = np.array([down for down, _ in distinct], bool)
+            key = down, nodes.astype(np.int32).tobytes(), outage.sites if cut_off else ()
+            self.row_of.append(row := distinct.setdefault(key, len(distinct)))
+            if row == len(strikes):
+                strikes.append(nodes)
+                pieces += cut_off
+                owners += [row] * len(cut_off)
+        self._zone_of, self._strikes = zones(scenario.size, [*strikes, *pieces])
+        self._owners, self._count = np.array(owners, np.int64), len(strikes)
+        down_rows = np.array([down for down, _, _ in distinct] + [False] * len(pieces), bool)
+        self._runs = np.array([np.arange(len(down_rows)) < self._count, ~down_rows])
+        """Whether the spared nodes, and the struck ones, are a running part."""
 
     @cached_property
     def part_of(self) -> NDArray[np.int8]:
-        """What `parts` gives, for each distinct outage."""
+        """What `parts` gives, for each row. To the row of one piece, all other nodes are down."""
         strikes = self._strikes.astype(np.int8).toarray()
-        strikes[self._down] *= DOWN
+        strikes[~self._runs[1]] *= DOWN
+        strikes[self._count :] += DOWN
         return np.ascontiguousarray(strikes[:, self._zone_of])
 
     def split(self, plan: Plan) -> tuple[Floats, Floats]:
         """The running members, and the traffic that starts at running nodes, by [part, outage, shard]."""
-        cell = self._zone_of * plan.shards + plan.shard_of
-        cells = self._strikes.shape[1] * plan.shards
+        members, origin = (self._summed(plan.shard_of, plan.shards, it) for it in (plan.voting, self.origin))
+        return self._folded(members, np.maximum), self._folded(origin, np.add)
 
-        def summed(values: Floats | Flags) -> Floats:
-            by_zone = np.bincount(cell, values, cells).reshape(-1, plan.shards)
-            total, hit = by_zone.sum(axis=0), self._strikes @ by_zone
-            spared = np.where(total - hit > ROUNDING * total, total - hit, 0)
-            return np.array([spared, np.where(self._down[:, None], 0, hit)])
-
-        return summed(plan.voting), summed(self.origin)
+    def goes_on(self, plan: Plan) -> Flags:
+        """Whether a shard still commits, by [part, outage, shard]."""
+        return self._folded(self._commits(plan), np.logical_or)
 
     def traffic(self, plan: Plan) -> tuple[Floats, Floats]:
         """What goes on and what stops of the traffic of running nodes, by [part, outage]."""
-        members, origin = self.split(plan)
-        goes_on = members >= np.array([quorum(size) for size in plan.sizes.tolist()])
-        return (origin * goes_on).sum(axis=2), (origin * ~goes_on).sum(axis=2)
+        going, stopped = self._traffic(plan, self._commits(plan), self.origin)
+        return self._folded(going, np.add), self._folded(stopped, np.add)
 
     def shares(self, plan: Plan) -> Floats:
         """For each distinct outage, the least share of a part's traffic that goes on."""
-        going, stopped = self.traffic(plan)
-        shares = np.divide(going, going + stopped, out=np.ones_like(going), where=stopped > 0)
-        return np.asarray(shares.min(axis=0))
+        shares = self._shares(plan, self._commits(plan), self.origin)
+        return np.asarray(self._folded(shares, np.minimum).min(axis=0))
 
     def survival(self, plan: Plan) -> float:
         """The least share over all outages and parts; 1 without outages."""
-        return float(self.shares(plan).min()) if len(self._down) else 1.0
+        return self.survival_by_origin(plan)(self.origin)
+
+    def survival_by_origin(self, plan: Plan) -> Callable[[Floats], float]:
+        """The survival for any traffic. Whose traffic stops does not depend on how much it is."""
+        commits = self._commits(plan)
+        return lambda origin: float(self._shares(plan, commits, origin).min(initial=1))
+
+    def _commits(self, plan: Plan) -> Flags:
+        """Whether a part holds a quorum of a shard and enough of its peers, by [part, row, shard]."""
+        commits = self._summed(plan.shard_of, plan.shards, plan.voting) >= quorum(plan.sizes)
+        if peers := self._peers:
+            running, present = plan.voting & peers.on, np.zeros(commits.shape, np.int64)
+            for organisation in np.unique(peers.organisation_of[running]):
+                own = running & (peers.organisation_of == organisation)
+                present += self._summed(plan.shard_of, plan.shards, own) > 0
+            commits &= present >= peers.endorsements
+        return commits
+
+    def _traffic(self, plan: Plan, commits: Flags, origin: Floats) -> tuple[Floats, Floats]:
+        sent = self._summed(plan.shard_of, plan.shards, origin)
+        return (sent * commits).sum(axis=2), (sent * ~commits).sum(axis=2)
+
+    def _shares(self, plan: Plan, commits: Flags, origin: Floats) -> Floats:
+        going, stopped = self._traffic(plan, commits, origin)
+        return np.divide(going, going + stopped, out=np.ones_like(going), where=stopped > 0)
+
+    def _summed(self, shard_of: Ints, shards: int, values: Floats | Flags) -> Floats:
+        """The nodes' values by [part, row, shard]."""
+        cells = self._strikes.shape[1] * shards
+        by_zone = np.bincount(self._zone_of * shards + shard_of, values, cells).reshape(-1, shards)
+        total, hit = by_zone.sum(axis=0), self._strikes @ by_zone
+        spared = np.where(total - hit > ROUNDING * total, total - hit, 0)
+        return np.asarray(np.array([spared, hit]) * self._runs[:, :, None])
+
+    def _folded(self, by_row: NDArray[Any], join: np.ufunc) -> NDArray[Any]:
+        """With the pieces' rows joined to part 1 of their outages."""
+        folded = by_row[:, : self._count].copy()
+        join.at(folded[1], self._owners, by_row[1, self._count :])
+        return folded

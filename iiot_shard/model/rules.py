@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from math import ceil, floor
+from math import ceil
 
 import networkx as nx
 import numpy as np
@@ -10,9 +10,13 @@ import numpy as np
 from iiot_shard.arrays import Flags, Ints
 from iiot_shard.errors import InputError
 from iiot_shard.model.plan import Plan
-from iiot_shard.scenario.scenario import Cap, Rules, Scenario
-
-SHARE_TOLERANCE = 1e-9  # so that a third of 12 members is 4, however the third was rounded
+from iiot_shard.model.residency import leaving_tx_per_s as leaving_tx_per_s
+from iiot_shard.model.residency import residency
+from iiot_shard.model.seating import SHARE_TOLERANCE as SHARE_TOLERANCE
+from iiot_shard.model.seating import allowed as allowed
+from iiot_shard.model.seating import organisations, possible_sizes, why_no_shard
+from iiot_shard.scenario.findings import counted
+from iiot_shard.scenario.scenario import Rules, Scenario
 
 
 @dataclass(frozen=True)
@@ -23,11 +27,6 @@ class Breach:
     shard: str | None
     excess: int
     message: str
-
-
-def allowed(cap: Cap, size: int) -> int:
-    """How many members of a shard of this size may share one value."""
-    return min(cap.max_members or size, floor((cap.max_share or 1) * size + SHARE_TOLERANCE))
 
 
 def must_vote(scenario: Scenario) -> Flags:
@@ -47,7 +46,7 @@ def bundle_of(scenario: Scenario) -> Ints:
 
 
 def find_breaches(scenario: Scenario, plan: Plan) -> tuple[Breach, ...]:
-    """Every rule that is broken. Sizes and caps count members; `together` and `apart` bind clients too."""
+    """Every rule that is broken. Sizes, caps and peers count members; the others bind clients too."""
     rules, names, ids = scenario.rules, plan.shard_names, scenario.node_ids
     found: list[Breach] = []
 
@@ -86,6 +85,23 @@ def find_breaches(scenario: Scenario, plan: Plan) -> tuple[Breach, ...]:
         for shard in np.flatnonzero(np.bincount(plan.shard_of[list(nodes)]) > 1).tolist():
             here = tuple(node for node in nodes if plan.shard_of[node] == shard)
             note("apart", shard, len(here) - 1, f"holds {_listed(scenario, here)}, which must be apart.")
+    for name, nodes in zip((kept := residency(scenario)).names, kept.sets, strict=True):
+        homes = plan.shard_of[nodes]
+        held = np.bincount(homes, minlength=plan.shards)
+        outside = sizes - np.bincount(homes[voting[nodes]], minlength=plan.shards)
+        for shard in np.flatnonzero(held * outside).tolist():
+            text = (
+                f"has {counted(outside[shard], 'member')} outside {name}, but holds "
+                f"{counted(held[shard], 'node')} whose records must stay there "
+                f"({_listed(scenario, tuple(nodes[homes == shard].tolist()))})."
+            )
+            note("keep_within", shard, min(held[shard], outside[shard]), text)
+    if peers := scenario.peers:
+        running = voters[peers.on[voters]]
+        pairs = np.unique(peers.organisation_of[running] * plan.shards + plan.shard_of[running])
+        for shard, have in enumerate(np.bincount(pairs % plan.shards, minlength=plan.shards).tolist()):
+            text = f"has peers of {counted(have, 'organisation')}, but endorsements is {peers.endorsements}."
+            note("peers", shard, peers.endorsements - have, text)
     for shard, leader in enumerate(plan.leaders.tolist() if rules.no_lead else ()):
         note("no_lead", shard, leader in _barred(rules), f"is led by {ids[leader]}, which may not lead.")
     for rule, wrong, text in (
@@ -149,8 +165,21 @@ def shard_count_range(scenario: Scenario) -> range:
             at_most.append(
                 (nodes // size, f"a max_share of {cap.max_share:g} needs shards of at least {size}")
             )
+    if rules.keep_within:
+        low, high, conflicts = _counts_by_kind(scenario, largest)
+        at_least.append((low, "keep_within gives each of its sets shards of their own"))
+        at_most.append((high, "the nodes of each set of keep_within must fill their own shards"))
+        faults += conflicts
+    if peers := scenario.peers:
+        offered, counts = organisations(scenario, able), np.arange(1, nodes // smallest + 1)
+        served = np.minimum(offered, counts[:, None]).sum(axis=1) >= counts * peers.endorsements
+        at_most.append(
+            (int(served.sum()), f"each needs peers of {counted(peers.endorsements, 'organisation')}")
+        )
+    if not faults and nodes >= smallest and (fault := why_no_shard(scenario, able)):
+        faults.append(fault)
     (low, why_low), (high, why_high) = max(at_least), min(at_most)
-    if low > high:
+    if low > high and not (faults and rules.keep_within):
         faults.append(
             f"At least {low} shards are needed, as {why_low}; but at most {high} are possible, "
             f"as {why_high}. Loosen one of the two."
@@ -158,6 +187,29 @@ def shard_count_range(scenario: Scenario) -> range:
     if faults:
         raise InputError(f"The rules cannot all hold. {fault}" for fault in faults)
     return range(low, high + 1)
+
+
+def _counts_by_kind(scenario: Scenario, largest: int) -> tuple[int, int, list[str]]:
+    """The fewest and the most shards that `keep_within` allows, and why it allows none."""
+    kept, able, bound = residency(scenario), ~scenario.never_votes, must_vote(scenario)
+    low, high, faults = 0, 0, []
+    for kind, fits in enumerate(kept.fits):
+        own = kept.kind_of == kind
+        # Nodes that need not vote can be clients of a shard that lies in more sets, if there is such a kind.
+        needed = max(ceil((own & bound).sum() / largest), int(fits.sum() == 1))
+        if not (fault := why_no_shard(scenario, own & able, f" {kept.name(kind)}")):
+            high += int((own & able).sum() // possible_sizes(scenario, own & able).min(initial=scenario.size))
+        elif needed:
+            faults.append(f"By keep_within, the nodes {kept.name(kind)} need a shard of their own. {fault}")
+        low += needed
+    for bundle in scenario.rules.together:
+        kinds, voters = kept.kind_of[list(bundle)], [node for node in bundle if bound[node]]
+        hosts = kept.fits[kinds].all(axis=0)
+        if not (hosts[kept.kind_of[voters]].all() and hosts.any() and len(set(kept.kind_of[voters])) <= 1):
+            faults.append(
+                f"{_listed(scenario, bundle)} must be together, but keep_within parts them. Drop one rule."
+            )
+    return low, high, faults
 
 
 def _bundle_conflicts(scenario: Scenario, largest: int) -> list[str]:

@@ -9,7 +9,16 @@ from iiot_shard.scenario.scenario import Scenario
 
 def succession(scenario: Scenario, plan: Plan, shard: int) -> Ints:
     """The leader, then the others by uplink and then processor, fastest first, with `no_lead` nodes last."""
-    members = plan.members(shard)
-    speeds = -scenario.verify_per_s[members], -scenario.uplink_mbps[members]
-    barred = np.isin(members, scenario.rules.no_lead)
-    return members[np.lexsort((*speeds, barred, members != plan.leaders[shard]))]
+    return _in_line(scenario, plan, plan.members(shard))
+
+
+def successions(scenario: Scenario, plan: Plan) -> Ints:
+    """The `succession` of every shard, one after another."""
+    return _in_line(scenario, plan, np.flatnonzero(plan.voting))
+
+
+def _in_line(scenario: Scenario, plan: Plan, members: Ints) -> Ints:
+    home, barred = plan.shard_of[members], scenario.rules.no_lead
+    keys = [-scenario.verify_per_s[members], -scenario.uplink_mbps[members]]
+    keys += [np.isin(members, barred)] if barred else []
+    return members[np.lexsort((*keys, members != plan.leaders[home], home))]

@@ -1,24 +1,23 @@
 """A shard's request pool and timeouts on Fabric. The export writes them, and the simulator follows them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import ceil, isnan
 
 import numpy as np
 
 from iiot_shard.model.evaluator import Evaluator
+from iiot_shard.model.failover import MARGIN as MARGIN
+from iiot_shard.model.failover import TICK_MS as TICK_MS
+from iiot_shard.model.failover import heartbeat_ms, slowest_interval_ms
 from iiot_shard.model.plan import Plan
-from iiot_shard.model.quorums import quorum, tolerated
+from iiot_shard.model.quorums import quorum
 from iiot_shard.model.rounds.fabric import DEFAULT_WAIT_MS
-from iiot_shard.model.succession import succession
+from iiot_shard.model.succession import successions
 
-TICK_MS = 1000
-"""Fabric looks at its heartbeat and view-change timers once a second."""
 SUBMIT_MS = 5000
 """How long a request may wait for room in a full pool. Fabric has no setting for it."""
 POOL_BLOCKS = 3
 """The block being agreed on, the next one, and one for a member that is a block behind."""
-MARGIN = 2
-"""A round may take this many times its predicted time before any timer runs out."""
 
 
 @dataclass(frozen=True)
@@ -46,14 +45,8 @@ class Timeouts:
 
     @property
     def heartbeat_ms(self) -> int:
-        """A follower accuses a leader that has been silent for this long.
-
-        One tick passes between heartbeats, one is lost because a follower dates a heartbeat by its last
-        tick, and one is spare. A heartbeat may also queue behind a block. The value lies halfway between
-        two ticks, so that their jitter does not decide which of them ends the wait.
-        """
-        ticks = 3 + ceil(MARGIN * self.round_ms / TICK_MS)
-        return ticks * TICK_MS - TICK_MS // 2
+        """A follower accuses a leader that has been silent for this long."""
+        return int(heartbeat_ms(np.array(self.round_ms)))
 
     @property
     def new_view_blocks(self) -> int:
@@ -73,19 +66,19 @@ class Timeouts:
 
 def shard_timeouts(evaluator: Evaluator, plan: Plan) -> tuple[Timeouts, ...]:
     """Each shard's timeouts, in shard order."""
-    planned = evaluator.shard_figures(plan)
-    orders = [succession(evaluator.scenario, plan, shard) for shard in range(plan.shards)]
-    # Of the f members that may be called on, the first leads most often and the last has the least uplink.
-    heirs = [order[1] for order in orders], [order[tolerated(len(order))] for order in orders]
-    replaced = [evaluator.shard_figures(replace(plan, leaders=np.array(leaders))) for leaders in heirs]
+    layout = evaluator.laid_out(plan)
+    evaluator.objectives(layout, evaluator.weigh(layout, shared=False))
+    rounds_ms = slowest_interval_ms(evaluator.tables, layout, successions(evaluator.scenario, plan)).tolist()
     waits = np.full(plan.shards, np.nan) if plan.batch_wait_ms is None else plan.batch_wait_ms
     return tuple(
         Timeouts(
-            members=shard.size,
-            block_txs=shard.block_txs,
-            pool_txs=POOL_BLOCKS * shard.block_txs,
+            members=size,
+            block_txs=block,
+            pool_txs=POOL_BLOCKS * block,
             batch_wait_ms=DEFAULT_WAIT_MS if isnan(wait) else float(wait),
-            round_ms=max(figures.interval_ms for figures in (shard, *others)),
+            round_ms=round_ms,
         )
-        for wait, shard, *others in zip(waits, planned, *replaced, strict=True)
+        for size, block, wait, round_ms in zip(
+            plan.sizes.tolist(), plan.block_txs.tolist(), waits, rounds_ms, strict=True
+        )
     )

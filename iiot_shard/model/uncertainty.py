@@ -1,19 +1,22 @@
 """How a plan fares when its inputs are estimates: its figures in many draws of them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from math import ceil
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtri
 
 from iiot_shard.arrays import Flags, Floats
 from iiot_shard.model.draws import DRAW, score_draws
-from iiot_shard.model.evaluator import Evaluator
+from iiot_shard.model.evaluator import Evaluator, any_failure, seated
+from iiot_shard.model.further import Further
 from iiot_shard.model.limits import CONFIDENCE, OFFERED, bounded_by, limits_of
 from iiot_shard.model.merging import Merged, Scored
 from iiot_shard.model.plan import Plan
-from iiot_shard.model.quorums import quorum
-from iiot_shard.model.tables import lay_out, relay_space
+from iiot_shard.model.shared_risk import SharedRisks
+from iiot_shard.model.tables import Layout, lay_out, relay_space
 from iiot_shard.scenario.settings import Uncertainty
 
 INPUTS = ("verify_per_s", "tx_per_s", "latency", "risk")
@@ -21,6 +24,7 @@ USUAL = Uncertainty.model_validate(dict.fromkeys(INPUTS, 0.2))
 CHUNK = 50
 FRESH = 0  # the seed of the draws that are reported; the search uses others
 MOST_DRAWS, FEWEST_DRAWS, NODE_DRAWS = 1000, 400, 400_000  # reported draws, fewer in a large fleet
+KNOT_STEP, MOST_KNOTS = 0.5, 16  # between the logs of the risk factors at which shared risks are solved
 
 
 @dataclass(frozen=True)
@@ -110,56 +114,56 @@ def draw(evaluator: Evaluator, plan: Plan, uncertainty: Uncertainty, count: int,
     limits: dict[str, float | Floats] = {
         key: limit for key, limit in limits_of(scenario).items() if key != CONFIDENCE
     }
-    drawn, survival = (
-        evaluator.editable(),
-        _survival_by_origin(evaluator, plan) if "min_survival" in limits else None,
-    )
+    drawn = evaluator.editable()
     nodes, layout = drawn.tables.nodes, lay_out(drawn.tables, plan)
     shared = ndtri((rng.permuted(np.tile(np.arange(count), (2, 1)), axis=1) + rng.random((2, count))) / count)
     # The summed traffic of merged clients is taken as lognormal too, with the sum's mean and variance.
     sigma = np.sqrt(np.log1p(np.expm1(uncertainty.tx_per_s**2) / stated.nodes["weight"]))
-    draws, further = np.zeros(count, DRAW), {key: np.empty(count) for key in ("survival", "p99_ms")}
+    draws, further = np.zeros(count, DRAW), Further(drawn, plan, layout, 0.0, p99=True, closely=False)
+    figures = {key: draws[key] for key in ("sip", "td_ms", "tp", "lmn")}
+    wanted = [figure for figure in map(bounded_by, limits) if figure.key not in figures]
+    figures |= {f.key: np.full(count, f.measure(scenario, plan) if f.measure else 0, float) for f in wanted}
     draws["latency"], draws["risk"] = np.exp(shared.T * (uncertainty.latency, uncertainty.risk)).T
     relay, ends = relay_space(stated, plan.shards), np.empty((4, len(stated.flow_start) - 1))
-    # Survival and p99 are worked out here, from the tables of each draw. The rest needs no pause.
-    chunk = 1 if limits.keys() & {"min_survival", "max_p99_ms"} else CHUNK
+    # What the kernel does not give is worked out here, from the tables of each draw.
+    moving = [figure for figure in wanted if not figure.measure]
+    chunk = 1 if moving else CHUNK
     for first in range(0, count, chunk):
         some = draws[first : first + chunk]
         noise = rng.standard_normal((len(some), 2, len(nodes)))
         slowness = np.exp(uncertainty.verify_per_s * noise[:, 0])
         traffic = np.exp(sigma * noise[:, 1] + (uncertainty.tx_per_s**2 - sigma**2) / 2)
         score_draws(stated, drawn.tables, layout, relay, slowness, traffic, ends, some)
-        if survival:
-            further["survival"][first] = survival(nodes["origin"])
-        if "max_p99_ms" in limits:
-            drawn.offered_tx_per_s = scenario.offered_tx_per_s * some["traffic"][0]
-            further["p99_ms"][first] = drawn.p99_ms(plan, layout, some["tp"][0])
-    figures = {key: draws[key] for key in ("sip", "td_ms", "tp", "lmn")} | further
+        drawn.offered_tx_per_s = scenario.offered_tx_per_s * some["traffic"][0]
+        further.redrawn(some["tp"][0])
+        for figure in moving:
+            found = further.figure(figure.key)
+            figures[figure.key][first] = figure.absent if found is None else found
+    if evaluator.shared_risks:
+        figures["sip"], figures["lmn"] = _with_shared_risks(evaluator.shared_risks, layout, draws["risk"])
     limits[OFFERED] *= draws["traffic"]
-    kept = {}
-    for key, limit in limits.items():
-        figure = bounded_by(key)
-        values = (
-            figures[figure.key] if figure.measure is None else np.full(count, figure.measure(scenario, plan))
-        )
-        kept[key] = values >= limit if figure.maximised else values <= limit
+    kept = {key: bounded_by(key).keeps(figures[bounded_by(key).key], limit) for key, limit in limits.items()}
     return Draws(figures, kept, uncertainty.confidence)
 
 
-def _survival_by_origin(evaluator: Evaluator, plan: Plan) -> Callable[[Floats], float]:
-    """The plan's survival for any traffic. Whose traffic stops does not depend on how much it is."""
-    outages = evaluator.outages
-    lacking = outages.split(plan)[0] < np.array([quorum(size) for size in plan.sizes.tolist()])
-    inside = np.array([outages.part_of == part for part in (0, 1)])
-    stopped = inside & lacking[:, :, plan.shard_of]
-    hit = stopped.any(axis=2)
-    rows = np.array([stopped[hit], inside[hit]], float)
-
-    def survival(origin: Floats) -> float:
-        lost, sent = rows @ origin
-        return float(1 - (lost / np.maximum(sent, 1e-300)).max(initial=0))
-
-    return survival
+def _with_shared_risks(risks: SharedRisks, layout: Layout, factors: Floats) -> tuple[Floats, Floats]:
+    """SIP and LMN with all risks times each factor. They are smooth in it, so a few exact values suffice."""
+    shards, places = seated(layout), np.log(factors)
+    knots = np.linspace(places.min(), places.max(), min(ceil(np.ptp(places) / KNOT_STEP), MOST_KNOTS) + 1)
+    exact = np.array(
+        [
+            (
+                any_failure(np.array([risks.failure(members, factor) for members in shards])),
+                max(risks.exposure(members, factor) for members in shards),
+            )
+            for factor in np.exp(knots).tolist()
+        ]
+    )
+    if len(knots) == 1:
+        sip, lmn = exact.T.repeat(len(factors), axis=1)
+    else:
+        sip, lmn = np.exp(PchipInterpolator(knots, np.log(np.maximum(exact, 1e-300)))(places).T)
+    return sip, lmn
 
 
 def _merged(evaluator: Evaluator, plan: Plan) -> tuple[Evaluator, Plan]:

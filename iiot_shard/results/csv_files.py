@@ -15,6 +15,7 @@ from iiot_shard.scenario.inventory.assignment import ASSIGNMENT_HEADER, WAIT_HEA
 from iiot_shard.scenario.scenario import Scenario
 
 FRONT_HEADER = ("plan", "shards", "sip", "td_ms", "tp", "lmn", "meets_limits")
+FURTHER_HEADER = ("p99_ms", "link_tp", "survival", "holds", "tp_low")  # Any other figure comes after these.
 MOVES_HEADER = ("step", "node", "action", "from_shard", "to_shard", "sip_after")
 Rows = list[tuple[str | int | float, ...]]
 
@@ -57,7 +58,10 @@ def figure_keys(plans: Sequence[Objectives]) -> list[str]:
 
 def front_header(run: Run) -> tuple[str, ...]:
     """The columns of `front_rows`. Further figures come last, so that no column ever changes place."""
-    further = [key for key in figure_keys([s.objectives for s in run.front]) if key not in FRONT_HEADER]
+    present = figure_keys([scored.objectives for scored in run.front])
+    further = [
+        k for k in dict.fromkeys((*FURTHER_HEADER, *present)) if k in present and k not in FRONT_HEADER
+    ]
     return (*FRONT_HEADER, *["moves"] * bool(run.migration), *further)
 
 

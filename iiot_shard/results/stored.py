@@ -1,6 +1,6 @@
 """A run as JSON. A change to these models needs a new format version and a migration from the old one.
 
-Format 2 only adds to format 1. Each added field has a default, which is what a file of format 1 means.
+Each format only adds to the one before. An added field has a default, which is what an older file means.
 """
 
 import json
@@ -33,7 +33,7 @@ from iiot_shard.results.stored_plans import (
 from iiot_shard.scenario.inventory.assignment import Assignment
 from iiot_shard.scenario.stored import scenario_from_data, scenario_to_data
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 T = TypeVar("T")
 _GROUPS = ("population", "archive", "contenders")
 
@@ -79,6 +79,7 @@ class _Run(Stored):
     migration: _Migration | None
     search: _Search | None
     advice: Advice | None = None
+    own_design: bool = False
 
 
 def run_to_json(run: Run) -> bytes:
@@ -87,15 +88,19 @@ def run_to_json(run: Run) -> bytes:
     kept = {name: getattr(state, name) for name in _GROUPS if state}
     packer = Packer([scored.plan for scored in chain(run.front, run.baselines, *kept.values())])
     front = [packer.data(scored) for scored in run.front]
-    data = vars(run) | {
-        "format_version": FORMAT_VERSION,
-        "pick": run.pick_index + 1,
-        "scenario": scenario_to_data(run.scenario),
-        "class_of": packer.class_of,
-        "front": front,
-        "baselines": [packer.data(baseline) | {"kind": baseline.kind} for baseline in run.baselines],
-        "search": state and _search_data(kept, front, packer) | {"engine": state.engine},
-    }
+    data = (
+        {"own_design": False}
+        | vars(run)
+        | {
+            "format_version": FORMAT_VERSION,
+            "pick": run.pick_index + 1,
+            "scenario": scenario_to_data(run.scenario),
+            "class_of": packer.class_of,
+            "front": front,
+            "baselines": [packer.data(baseline) | {"kind": baseline.kind} for baseline in run.baselines],
+            "search": state and _search_data(kept, front, packer) | {"engine": state.engine},
+        }
+    )
     return (
         "{\n" + ",\n".join(f'"{key}": {_encode(data[key])}' for key in _Run.model_fields) + "\n}\n"
     ).encode()

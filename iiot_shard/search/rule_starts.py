@@ -16,6 +16,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from iiot_shard.arrays import Flags, Floats, Ints
 from iiot_shard.errors import InputError
 from iiot_shard.model.plan import Plan
+from iiot_shard.model.residency import residency
 from iiot_shard.model.rules import SHARE_TOLERANCE, bundle_of, find_breaches, must_vote, shard_count_range
 from iiot_shard.scenario.scenario import Rules, Scenario
 
@@ -51,6 +52,7 @@ def keep_rules(
     found = Membership(plan.shard_of.astype(np.int64), ~plan.voting | scenario.never_votes)
     found.shard_of[:] = found.shard_of[classes.bundle]
     found.is_client[must_vote(scenario)] = False
+    classes.send_home(found, plan.shards, rng)
     failures = 0
     while (broken := _broken_shards(scenario, classes, found, plan.shards)).size:
         others = np.setdiff1d(np.arange(plan.shards), broken)
@@ -58,6 +60,7 @@ def keep_rules(
         turn = np.concatenate([rng.permutation(len(broken)) * 2, rng.permutation(len(others)) * 2 + 1])
         shards = classes.affordable(found, np.concatenate([broken, others])[np.argsort(turn)])
         failures = 0 if classes.solve(found, shards, rng, gap)[0] else failures + 1
+        classes.send_home(found, plan.shards, rng)
         if failures and (len(shards) == plan.shards or failures == MAX_FAILURES):
             return None
     return found
@@ -85,6 +88,7 @@ def _try_each_count(scenario: Scenario, rng: np.random.Generator) -> tuple[Membe
         found = Membership((rng.permutation(scenario.size) % shards)[classes.bundle], ~must_vote(scenario))
         solved, none_exists = classes.solve(found, np.arange(shards), rng, gap=None)
         if solved:
+            classes.send_home(found, shards, rng)
             return found, False
         proved &= none_exists
     return None, proved
@@ -94,7 +98,16 @@ def _conflict(scenario: Scenario, rng: np.random.Generator) -> list[str]:
     """The rules that are left once each that the proof does not need is dropped."""
     rules, needed = scenario.rules, []
     candidates = [(f"the cap on {cap.column}", "caps", cap) for cap in rules.caps]
-    keys = ("together", "apart", "no_lead", "min_shards", "max_shards", "min_shard_size", "max_shard_size")
+    keys = (
+        "together",
+        "apart",
+        "keep_within",
+        "no_lead",
+        "min_shards",
+        "max_shards",
+        "min_shard_size",
+        "max_shard_size",
+    )
     for name, key, cap in (*candidates, *((key, key, None) for key in keys)):
         lifted = tuple(other for other in rules.caps if other is not cap) if cap else getattr(Rules(), key)
         if getattr(rules, key) != lifted:
@@ -103,6 +116,8 @@ def _conflict(scenario: Scenario, rng: np.random.Generator) -> list[str]:
                 rules = fewer
             else:
                 needed.append(name)
+    if scenario.peers and not _try_each_count(replace(scenario, rules=rules, peers=None), rng)[1]:
+        needed.append("the endorsements of [peers]")
     return needed
 
 
@@ -126,9 +141,34 @@ class _Classes:
         self.tied[[node for nodes in (*rules.together, *rules.apart) for node in nodes]] = True
         self.nodes = np.flatnonzero(self.tied | ~scenario.never_votes)
         traits = [self.tied * np.arange(1, scenario.size + 1), self.may_lead, self.must_vote]
+        self.kept, peers = residency(scenario), scenario.peers
+        self.peer_of = np.where(peers.on, peers.organisation_of, -1) if peers else np.full(scenario.size, -1)
+        traits += [self.kept.kind_of, self.peer_of]
         table = np.column_stack([*traits, *(cap.value_of for cap in rules.caps)])[self.nodes]
         self.class_of = np.unique(table, axis=0, return_inverse=True)[1].ravel()
         self.count = int(self.class_of.max()) + 1
+
+    def send_home(self, found: Membership, shards: int, rng: np.random.Generator) -> None:
+        """Move each free client that `keep_within` bars from its shard to one that may have it."""
+        if not self.kept.sets:
+            return
+        welcome, kind_of = self._welcome(found, shards), self.kept.kind_of
+        stray = found.is_client & ~self.tied & ~welcome[kind_of, found.shard_of]
+        for kind in np.unique(kind_of[stray]):
+            if len(homes := np.flatnonzero(welcome[kind])):
+                moved = stray & (kind_of == kind)
+                found.shard_of[moved] = rng.choice(homes, moved.sum())
+
+    def _welcome(self, found: Membership, shards: int) -> Flags:
+        """By [kind, shard]. A shard without members is no home."""
+        seated = np.bincount(found.shard_of[~found.is_client], minlength=shards) > 0
+        return self.kept.welcome(found.shard_of, ~found.is_client, shards) & seated
+
+    def _homeless(self, found: Membership, shards: Ints) -> Ints:
+        """The kinds of node in these shards that no other shard may take."""
+        welcome = self._welcome(found, int(max(found.shard_of.max(), shards.max())) + 1)
+        kinds = np.unique(self.kept.kind_of[np.isin(found.shard_of, shards)])
+        return np.asarray(kinds[~np.delete(welcome, shards, axis=1)[kinds].any(axis=1)])
 
     def affordable(self, found: Membership, shards: Ints) -> Ints:
         """As many of the first shards as fit in one program, and at least two."""
@@ -155,7 +195,9 @@ class _Classes:
         voting = ~found.is_client[nodes]
         have = np.zeros((len(first), len(shards)))
         np.add.at(have, (class_of[voting], place[voting]), 1)
-        program = _Program(self, nodes[first], np.bincount(class_of), len(shards))
+        program = _Program(
+            self, nodes[first], np.bincount(class_of), len(shards), self._homeless(found, shards)
+        )
         status, votes, seats = program.solve(None if gap is None else have, gap or 0)
         if votes is None or seats is None:
             return False, status == INFEASIBLE
@@ -177,17 +219,26 @@ class _Classes:
 
 
 class _Program:
-    """Unknowns for each shard: the voters of each class, and 1 for each tied node that it holds."""
+    """Unknowns for each shard: the voters of each class, 1 for each tied node that it holds, and flags.
 
-    def __init__(self, classes: _Classes, examples: Ints, counts: Ints, shards: int) -> None:
+    A flag is 1 only if the shard's members are of some kind, if it may hold some kind, or if it has a peer of
+    some organisation.
+    """
+
+    def __init__(self, classes: _Classes, examples: Ints, counts: Ints, shards: int, homeless: Ints) -> None:
         scenario, rules = classes.scenario, classes.scenario.rules
         tied = np.flatnonzero(classes.tied[examples])
         self.tied_nodes, self.classes, self.shards = examples[tied], len(examples), shards
         self._rows: list[tuple[Floats, float, float]] = []
-        self._most = np.concatenate([counts * ~scenario.never_votes[examples], np.ones(len(tied))])
-        self._least = np.concatenate([counts * classes.must_vote[examples], np.ones(len(tied))])
-        unit = np.eye(len(self._most))
-        votes, seats = unit[: len(examples)], unit[len(examples) :]
+        kind_of, peer_of = classes.kept.kind_of[examples], classes.peer_of[examples]
+        kinds, homeless = (np.unique(some if rules.keep_within else some[:0]) for some in (kind_of, homeless))
+        firms = np.unique(peer_of[peer_of >= 0])
+        widths = [len(examples), len(tied), len(kinds), len(homeless), len(firms)]
+        self._most = np.repeat([0.0, 1, shards, shards, shards], widths)
+        self._least = np.repeat([0.0, 1, 0, 1, 0], widths)
+        self._most[: len(examples)] = counts * ~scenario.never_votes[examples]
+        self._least[: len(examples)] = counts * classes.must_vote[examples]
+        votes, seats, made_of, hosts, endorsers = np.split(np.eye(sum(widths)), np.cumsum(widths)[:-1])
         self._size = size = votes.sum(axis=0)
         largest = min(rules.max_shard_size or scenario.size, int(counts.sum()))
         self._rows += [(size, rules.min_shard_size, largest), (classes.may_lead[examples] @ votes, 1, np.inf)]
@@ -204,6 +255,16 @@ class _Program:
             self._rows += [(seat - votes[number], 0, 1), (seat - seat_of[classes.bundle[node]], 0, 0)]
         for apart in rules.apart:
             self._rows.append((np.isin(self.tied_nodes, apart) @ seats, 0, 1))
+        if rules.keep_within:
+            self._rows.append((made_of.sum(axis=0), 1, 1))
+            for kind, flag in zip(kinds, made_of, strict=True):
+                self._rows.append((largest * flag - (kind_of == kind) @ votes, 0, np.inf))
+            for kind, flag in zip((*homeless, *kind_of[tied]), (*hosts, *seats), strict=True):
+                self._rows.append((classes.kept.fits[kind, kinds] @ made_of - flag, 0, np.inf))
+        if scenario.peers:
+            self._rows.append((endorsers.sum(axis=0), scenario.peers.endorsements, np.inf))
+            for firm, flag in zip(firms, endorsers, strict=True):
+                self._rows += [(flag, 0, 1), ((peer_of == firm) @ votes - flag, 0, np.inf)]
 
     def solve(self, have: Floats | None, gap: float) -> tuple[int, Ints | None, Ints | None]:
         """milp's status, then voters by [class, shard] and seats by [tied node, shard].
@@ -245,7 +306,7 @@ class _Program:
         if result.x is None:
             return result.status, None, None
         counts = np.rint(result.x).astype(np.int64).reshape(-1, unknowns, shards).sum(axis=0)
-        return result.status, counts[: self.classes], counts[self.classes :]
+        return result.status, counts[: self.classes], counts[self.classes :][: len(self.tied_nodes)]
 
 
 def _exact(share: float, largest: int) -> Fraction:

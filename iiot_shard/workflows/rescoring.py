@@ -34,14 +34,15 @@ def with_todays_figures(run: Run) -> Run:
 
 
 def under_limits(run: Run, limits: Limits) -> Run:
-    """The run under other limits. Batch waits follow the deadline; `finish` then draws `holds` again."""
-    before, scenario = run.scenario.limits, replace(run.scenario, limits=limits)
-    if limits == before:
+    """The run under other limits. Batch waits follow them; `finish` then draws `holds` again."""
+    before, scenario = run.scenario, replace(run.scenario, limits=limits)
+    if limits == before.limits:
         return run
     run = replace(run, scenario=scenario, advice=None)
-    if limits.max_p99_ms != before.max_p99_ms:
+    if (limits.max_p99_ms, scenario.planned_peak) != (before.limits.max_p99_ms, before.planned_peak):
         evaluator = Evaluator(scenario)
-        run = _with_each_plan(run, lambda scored: evaluator.with_waits(scored.plan))
+        score = evaluator.score if getattr(run, "own_design", False) else evaluator.with_waits
+        run = _with_each_plan(run, lambda scored: score(scored.plan))
     if migration := run.migration:
         curve = tuple(replace(p, meets_limits=meets_limits(p.objectives, scenario)) for p in migration.curve)
         known = [point.moves for point in curve if point.meets_limits]
