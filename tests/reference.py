@@ -11,8 +11,9 @@ import numpy as np
 from iiot_shard.model.plan import Objectives
 
 
-def latency(scenario):
-    return scenario.site_latency_ms[np.ix_(scenario.site_of, scenario.site_of)] + scenario.local_latency_ms
+def latency(scenario, nodes=slice(None)):
+    sites = scenario.site_of[nodes]
+    return scenario.site_latency_ms[np.ix_(sites, sites)] + scenario.local_latency_ms
 
 
 def traffic(scenario):
@@ -51,7 +52,7 @@ def idle_round_and_interval(scenario, members, leader, block, silent=None):
     quorum = (size + (size - 1) // 3) // 2 + 1
     count = scenario.adversary.silent_per_shard if silent is None else 0
     waited = quorum + min(size if count == "f" else count, (size - 1) // 3)
-    delay = latency(scenario)[np.ix_(members, members)]
+    delay = latency(scenario, members)
     check = 1e3 / scenario.verify_per_s[members]
     per_byte = (size - 1) * 8e3 / (scenario.uplink_mbps[members] * 1e6)
     block = np.asarray(block)[..., None]
@@ -86,7 +87,7 @@ def paced_rounds(scenario, members, leader, block, pace_ms, rounds=60):
     size, head = len(members), list(members).index(leader)
     quorum, count = (size + (size - 1) // 3) // 2 + 1, scenario.adversary.silent_per_shard
     waited = quorum + min(size if count == "f" else count, (size - 1) // 3)
-    delay, own = latency(scenario)[np.ix_(members, members)], np.eye(size, dtype=bool)
+    delay, own = latency(scenario, members), np.eye(size, dtype=bool)
     check = 1e3 / scenario.verify_per_s[members]
     per_byte = (size - 1) * 8e-3 / scenario.uplink_mbps[members]
     block, vote = np.asarray(block, float)[..., None], per_byte * protocol.vote_bytes

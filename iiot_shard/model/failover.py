@@ -8,25 +8,11 @@ from iiot_shard.model.plan import Plan
 from iiot_shard.model.quorums import tolerated
 from iiot_shard.model.succession import successions
 from iiot_shard.model.tables import Layout, Tables, relay_space
+from iiot_shard.model.timers import WAITS_PER_TIMEOUT as WAITS_PER_TIMEOUT
+from iiot_shard.model.timers import heartbeat_ms
 from iiot_shard.scenario.scenario import Scenario
 
-WAITS_PER_TIMEOUT = 10
-"""A PBFT member gives its leader this many times the block interval and the longest latency."""
-TICK_MS = 1000
-"""Fabric looks at its heartbeat and view-change timers once a second."""
-MARGIN = 2
-"""On Fabric, a round may take this many times its predicted time before any timer runs out."""
 _NEVER_MS = 1e6  # for one byte
-
-
-def heartbeat_ms(round_ms: Floats) -> Floats:
-    """How long a Fabric follower lets its leader be silent.
-
-    One tick passes between heartbeats, one is lost because a follower dates a heartbeat by its last
-    tick, and one is spare. A heartbeat may also queue behind a block. The value lies halfway between
-    two ticks, so that their jitter does not decide which of them ends the wait.
-    """
-    return (2.5 + np.ceil(MARGIN * round_ms / TICK_MS)) * TICK_MS
 
 
 def failover_ms(scenario: Scenario, tables: Tables, plan: Plan, layout: Layout) -> Floats:

@@ -6,13 +6,14 @@ from math import ceil, isnan
 import numpy as np
 
 from iiot_shard.model.evaluator import Evaluator
-from iiot_shard.model.failover import MARGIN as MARGIN
-from iiot_shard.model.failover import TICK_MS as TICK_MS
-from iiot_shard.model.failover import heartbeat_ms, slowest_interval_ms
+from iiot_shard.model.failover import slowest_interval_ms
 from iiot_shard.model.plan import Plan
 from iiot_shard.model.quorums import quorum
 from iiot_shard.model.rounds.fabric import DEFAULT_WAIT_MS
 from iiot_shard.model.succession import successions
+from iiot_shard.model.timers import MARGIN as MARGIN
+from iiot_shard.model.timers import TICK_MS as TICK_MS
+from iiot_shard.model.timers import heartbeat_ms
 
 SUBMIT_MS = 5000
 """How long a request may wait for room in a full pool. Fabric has no setting for it."""

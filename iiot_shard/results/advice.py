@@ -5,7 +5,7 @@ from typing import Literal
 
 from iiot_shard.model.plan import Objectives
 
-Kind = Literal["clients", "link", "uplink", "processor", "server", "risk", "limit"]
+Kind = Literal["clients", "link", "uplink", "processor", "server", "disk", "member", "risk", "limit"]
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Change:
     setting: str = ""
     """The lines of scenario.toml that make the change, where it is made there."""
     gain: float = 1.0
-    """Its throughput over that of the run's best plan. With `[uncertainty]`, both are `tp_low`."""
+    """By what factor the rule's figure is better than in the run's best plan. TP is `tp_low`, if drawn."""
 
 
 @dataclass(frozen=True)

@@ -9,22 +9,32 @@ from decimal import ROUND_FLOOR, Context, Decimal
 import numpy as np
 
 from iiot_shard.arrays import Flags, Floats, Ints
+from iiot_shard.model.collisions import stranded_parts
+from iiot_shard.model.control import holdings
 from iiot_shard.model.evaluator import Evaluator
+from iiot_shard.model.exposure import risk_columns, with_risks
+from iiot_shard.model.lifetime import disk_gb_needed
 from iiot_shard.model.limits import bounded_by, with_limit
 from iiot_shard.model.plan import Plan
+from iiot_shard.model.quorums import tolerated
+from iiot_shard.model.rounds.sending import sending_ms
 from iiot_shard.model.rules import must_vote
 from iiot_shard.results.advice import Kind
 from iiot_shard.scenario.findings import counted
 from iiot_shard.scenario.scenario import Scenario
 from iiot_shard.scenario.settings import MIN_SHARD_SIZE
+from iiot_shard.search.additions import joined, with_copies, with_further_value
 
 NAMED = 3  # nodes or links in a sentence
 MOST_IDS = 20  # in a setting
 SLOWER, RISKIER = 2.0, 4.0  # A gap of this factor sets a class of devices apart.
 ALIKE = 1.5  # Members within this factor of the slowest are as slow.
 BUSY_LINK, NEARLY_AS_BUSY = 0.4, 0.8  # of its bandwidth at TP; of the fullest link's use
-BUSY_UPLINK = 0.15  # of a round
-LOOSER = {"max_sip": 10, "max_td_ms": 1.25, "max_p99_ms": 1.25}
+BUSY_UPLINK, BUSY_FOLLOWER = 0.15, 0.5  # of a round, at a leader; of the block interval, at another member
+FULL_DISK, SPARE_DISK = 0.7, 1.25  # of a disk, at `min_years`; a new one has this many times what it needs
+GRAVE = 0.2  # of `max_sip`: the chance that single values of one column take shards
+MOST_COLUMNS, IN_A_PART = 2, 2  # for which further members are tried; how many, where a part lacks a quorum
+LOOSER = {"max_sip": 10, "max_td_ms": 1.25, "max_p99_ms": 1.25, "max_failover_ms": 1.25, "min_years": 0.8}
 SERVERS = (1, 3)  # Three more members tolerate one more fault.
 
 
@@ -49,6 +59,8 @@ def proposals(scenario: Scenario, plan: Plan) -> Iterator[Proposal]:
     yield from _wider_links(evaluator, plan)
     yield from _wider_uplinks(evaluator, plan)
     yield from _faster_members(scenario, plan)
+    yield from _larger_disks(evaluator, plan)
+    yield from _further_members(scenario, plan)
     yield from _more_servers(evaluator, plan)
     yield from _looser_limits(scenario, plan)
 
@@ -58,13 +70,15 @@ def _looser_limits(scenario: Scenario, plan: Plan) -> Iterator[Proposal]:
     limits = scenario.limits
     if limits.min_survival and scenario.outages:
         cause = "The outages hold the plan back: it gives up throughput to live through them."
+        if next(stranded_parts(scenario), None):
+            cause = "No plan can live through the outages."
         lifted = with_limit(scenario, "min_survival", None)
         yield Proposal("limit", "Drop min_survival", cause, lifted, plan, regroups=True)
     for key, factor in LOOSER.items():
         limit = getattr(limits, key)
         if (
             limit
-            and (scenario.uncertainty or key == "max_p99_ms")
+            and (scenario.uncertainty or key not in ("max_sip", "max_td_ms"))
             and (key != "max_sip" or limit * factor < 1)
         ):
             value = float(f"{limit * factor:.4g}")
@@ -76,7 +90,7 @@ def _looser_limits(scenario: Scenario, plan: Plan) -> Iterator[Proposal]:
                 with_limit(scenario, key, value),
                 plan,
                 setting,
-                key == "max_sip",
+                key in ("max_sip", "min_years"),
             )
 
 
@@ -87,9 +101,7 @@ def limit_cause(key: str) -> str:
 
 def with_risks_capped(scenario: Scenario, most: float) -> Scenario:
     """The scenario with no node's or group's risk above `most`."""
-    return replace(
-        scenario, risk=np.minimum(scenario.risk, most), group_risk=np.minimum(scenario.group_risk, most)
-    )
+    return with_risks(scenario, most=most)
 
 
 def rounded_down(value: float) -> float:
@@ -184,19 +196,19 @@ def _wider_links(evaluator: Evaluator, plan: Plan) -> Iterator[Proposal]:
 
 
 def _wider_uplinks(evaluator: Evaluator, plan: Plan) -> Iterator[Proposal]:
-    scenario = evaluator.scenario
-    bits = 8 * scenario.protocol.tx_bytes * plan.block_txs * (plan.sizes - 1)
-    sending = 1e-3 * bits / scenario.uplink_mbps[plan.leaders]
-    share = sending / np.array([shard.round_ms for shard in evaluator.shard_figures(plan)])
-    nodes = plan.leaders[share >= BUSY_UPLINK]
-    if len(nodes):
-        uplinks, who = (
-            scenario.uplink_mbps.copy(),
-            f"{counted(len(nodes), 'leader')} ({_named(scenario, nodes)})",
+    scenario, tables, members = evaluator.scenario, evaluator.tables, np.flatnonzero(plan.voting)
+    shards, seated = evaluator.measured(plan).shards[plan.shard_of[members]], tables.nodes[members]
+    leads, own = members == shards["leader"], seated["origin"] / np.where(shards["load"], shards["load"], 1)
+    sent_ms = shards["block"] * sending_ms(tables.constants[0], shards["size"], seated["byte_ms"], leads, own)
+    share = np.minimum(sent_ms / np.where(leads, shards["round_ms"], shards["interval_ms"]), 1)
+    busy = share >= np.where(leads, BUSY_UPLINK, BUSY_FOLLOWER)
+    if len(nodes := members[busy]):
+        who = (
+            f"{counted(len(nodes), 'leader' if leads[busy].all() else 'member')} ({_named(scenario, nodes)})"
         )
+        uplinks, part = scenario.uplink_mbps.copy(), span_text(share[busy].round(2), True)
         uplinks[nodes] *= 2
-        part = span_text(share[share >= BUSY_UPLINK].round(2), True)
-        cause = f"Uplinks hold the plan back: for {who}, sending the block takes {part} of a round."
+        cause = f"Uplinks hold the plan back: for {who}, sending takes {part} of a round."
         action = f"Double the uplink of {who}, to {span_text(uplinks[nodes])} Mbit/s"
         yield Proposal("uplink", action, cause, replace(scenario, uplink_mbps=uplinks), plan)
 
@@ -208,53 +220,79 @@ def _faster_members(scenario: Scenario, plan: Plan) -> Iterator[Proposal]:
     if len(nodes) == plan.sizes.sum():
         who = f"all {len(nodes):,} members"
     cause = f"Processors hold the plan back: {who} can check {span_text(speed[nodes])} transactions a second."
-    speed[nodes] *= 2
-    yield Proposal(
-        "processor", f"Double the speed of {who}", cause, replace(scenario, verify_per_s=speed), plan
+    peer_speed = scenario.peer_per_s.copy()
+    speed[nodes], peer_speed[nodes] = 2 * speed[nodes], 2 * peer_speed[nodes]
+    faster = replace(scenario, verify_per_s=speed, peer_per_s=peer_speed)
+    yield Proposal("processor", f"Double the speed of {who}", cause, faster, plan)
+
+
+def _larger_disks(evaluator: Evaluator, plan: Plan) -> Iterator[Proposal]:
+    """Enough for the members whose disks fill too soon, or else twice as much for those that nearly do."""
+    scenario = evaluator.scenario
+    if not (years := scenario.limits.min_years):
+        return
+    needed_gb = disk_gb_needed(scenario, years) * evaluator.measured(plan).shards["load"][plan.shard_of]
+    disks_gb, used = scenario.disk_gb.copy(), plan.voting * needed_gb / np.maximum(scenario.disk_gb, 1e-9)
+    if not len(nodes := np.flatnonzero(used > (1 if used.max() > 1 else FULL_DISK))):
+        return
+    who = f"{counted(len(nodes), 'member')} ({_named(scenario, nodes)})"
+    cause = (
+        f"Disks hold the plan back: in {years:g} years {who} must hold {span_text(needed_gb[nodes])} GB, "
+        f"with room for {span_text(disks_gb[nodes])}."
     )
+    disks_gb[nodes] = [
+        rounded_down(gb) for gb in np.maximum(2 * disks_gb[nodes], SPARE_DISK * needed_gb[nodes])
+    ]
+    action = f"Enlarge the disks of {who}, to {span_text(disks_gb[nodes])} GB"
+    yield Proposal("disk", action, cause, replace(scenario, disk_gb=disks_gb), plan, regroups=True)
 
 
 def _more_servers(evaluator: Evaluator, plan: Plan) -> Iterator[Proposal]:
     """Copies of the fastest node, beside the leader of the fullest shard."""
     scenario = evaluator.scenario
     shard = int(np.argmax([figures.utilisation for figures in evaluator.shard_figures(plan)]))
-    beside, model = int(plan.leaders[shard]), int((scenario.verify_per_s * ~scenario.never_votes).argmax())
+    beside, model = int(plan.leaders[shard]), _fastest(scenario)
     cause = "The plan is short of fast, safe nodes that can vote."
     for count in SERVERS:
         where = f" at {scenario.sites[scenario.site_of[beside]]}" * (len(scenario.sites) > 1)
-        action = f"Add {counted(count, 'server')} like {scenario.node_ids[model]}{where}"
-        is_client = np.append(~plan.voting, [False] * count)
-        start = replace(plan, shard_of=np.append(plan.shard_of, [shard] * count), is_client=is_client)
-        yield Proposal(
-            "server", action, cause, _with_copies(scenario, count, model, beside), start, regroups=count > 1
+        action, hosts = (
+            f"Add {counted(count, 'server')} like {scenario.node_ids[model]}{where}",
+            [beside] * count,
         )
+        larger = with_copies(scenario, model, hosts)
+        yield Proposal("server", action, cause, larger, joined(plan, hosts), regroups=count > 1)
 
 
-def _with_copies(scenario: Scenario, count: int, model: int, beside: int) -> Scenario:
-    """More nodes with the speeds and risk of `model`, and in all else like `beside`."""
-    size, flows = scenario.size, scenario.flows
-    new = np.arange(size, size + count)
-    like, near = (np.append(np.arange(size), [node] * count) for node in (model, beside))
-    outages = (
-        replace(o, nodes=np.append(o.nodes, new)) if beside in o.nodes else o for o in scenario.outages
-    )
-    source, target = (ends + count * (ends >= size) for ends in (flows.source, flows.target))
-    caps = tuple(replace(cap, value_of=cap.value_of[near]) for cap in scenario.rules.caps)
-    return replace(
-        scenario,
-        node_ids=(*scenario.node_ids, *(f"new server {number + 1}" for number in range(count))),
-        site_of=scenario.site_of[near],
-        verify_per_s=scenario.verify_per_s[like],
-        uplink_mbps=scenario.uplink_mbps[like],
-        risk=scenario.risk[like],
-        tx_per_s=np.append(scenario.tx_per_s, np.zeros(count)),
-        group_of=scenario.group_of[near],
-        flows=replace(flows, source=source, target=target),
-        rules=replace(scenario.rules, caps=caps),
-        columns={name: (*cells, *[cells[beside]] * count) for name, cells in scenario.columns.items()},
-        outages=tuple(outages),
-        weight=None if scenario.weight is None else np.append(scenario.weight, [1] * count),
-    )
+def _further_members(scenario: Scenario, plan: Plan) -> Iterator[Proposal]:
+    """Servers of a further company, site or other value, where a cap or a shared risk calls for one."""
+    wanted: dict[str, tuple[list[int], str]] = {}
+    for part in stranded_parts(scenario) if scenario.limits.min_survival else ():
+        if part.column:
+            cause = f"The cap on {part.column} leaves no quorum in a part that an outage cuts off."
+            wanted.setdefault(part.column, ([], cause))[0].extend([int(part.voters[0])] * IN_A_PART)
+    dangers = []
+    for shared in risk_columns(scenario) if scenario.limits.max_sip else ():
+        takes = holdings(scenario, plan, shared.column) > tolerated(plan.sizes)
+        dangers.append((float(shared.probability @ takes.sum(axis=1)), shared.column, takes.any(axis=0)))
+    for danger, column, shards in sorted(dangers, key=lambda found: -found[0]):
+        if danger >= GRAVE * (scenario.limits.max_sip or 1):
+            cause = (
+                f"Shared risks hold the plan back: one {column} can take {counted(shards.sum(), 'shard')}."
+            )
+            wanted.setdefault(column, (plan.leaders[shards].tolist(), cause))
+    for column, (hosts, cause) in list(wanted.items())[:MOST_COLUMNS]:
+        model, sites = _fastest(scenario), dict.fromkeys(scenario.sites[scenario.site_of[h]] for h in hosts)
+        where = f", {'near' if column == 'site' else 'at'} {_listed(list(sites))}" * (len(scenario.sites) > 1)
+        action = f"Add {counted(len(hosts), 'member')} like {scenario.node_ids[model]}"
+        action += f", but of a further {column}{where}"
+        larger = with_further_value(with_copies(scenario, model, hosts), column, len(hosts))
+        yield Proposal("member", action, cause, larger, joined(plan, hosts), regroups=True)
+
+
+def _fastest(scenario: Scenario) -> int:
+    """Of the nodes that may vote; of equals, the one with the largest disk, and then the cheapest."""
+    speed = scenario.verify_per_s * ~scenario.never_votes
+    return int(np.lexsort((scenario.cost, -scenario.disk_gb, -speed))[0])
 
 
 def _named(scenario: Scenario, nodes: Ints) -> str:

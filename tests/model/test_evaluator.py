@@ -22,6 +22,16 @@ from tests.synthetic import make_plan, make_scenario, with_random_clients
 seeds = st.integers(0, 10_000)
 
 
+def moved_by_queues(scenario, plan):
+    """The most that queues between rounds change a round or an interval, by the plain formulas."""
+    shards = zip(map(plan.members, range(plan.shards)), plan.leaders, plan.block_txs, strict=True)
+    pairs = [
+        (reference.round_and_interval(scenario, *s), reference.idle_round_and_interval(scenario, *s))
+        for s in shards
+    ]
+    return max(np.abs(np.divide(steady, idle) - 1).max() for steady, idle in pairs)
+
+
 @pytest.mark.parametrize("case", ["tiny-12", "plants-120", "germany50-200", "germany50-2000"])
 def test_reference_cases(shared, case):
     folder = shared / "cases" / case
@@ -30,8 +40,9 @@ def test_reference_cases(shared, case):
         read = read_assignment(folder / "plans" / f"{name}.csv", scenario)
         scored = Evaluator(scenario).score(Plan(read.shard_of, read.leaders, read.block_txs))
         found = asdict(scored.objectives) | {"shards": scored.plan.shards}
-        # The expected rounds are on idle nodes. These two have blocks so small that members queue.
-        queued = {"td_ms": 0.012, "tp": 0.012} if case in ("tiny-12", "germany50-2000") else {}
+        # The expected rounds are on idle nodes. Queues may move TD and TP as far as a shard's times.
+        moved = 1.01 * moved_by_queues(scenario, scored.plan) + 1e-9
+        queued = {"td_ms": moved, "tp": moved}
         assert found == {
             key: pytest.approx(value, rel=queued.get(key, 1e-9), abs=0) for key, value in expected.items()
         }

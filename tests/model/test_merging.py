@@ -16,7 +16,7 @@ from tests.synthetic import make_scenario, with_bandwidths
 def test_a_merged_plan_has_the_figures_of_the_plan_that_it_expands_to(seed):
     rng = np.random.default_rng(seed)
     clients = rng.permutation(900)[:880].tolist()
-    rules = Rules(clients=tuple(clients), together=(tuple(clients[:2]),))
+    rules = Rules(clients=tuple(clients), together=(tuple(clients[:2]),), keep_within=(tuple(range(500)),))
     outages = (Outage("some", "isolate", np.arange(0, 900, 7)), Outage("others", "down", np.arange(30)))
     whole = with_bandwidths(make_scenario(900, seed, sites=4, flows=300, rules=rules, outages=outages), seed)
     merged = Merged(whole)
@@ -28,6 +28,7 @@ def test_a_merged_plan_has_the_figures_of_the_plan_that_it_expands_to(seed):
     for key, value in evaluator.score(plan, False).objectives.figures().items():
         assert (value or 0) == pytest.approx(expected[key] or 0, rel=1e-9)
     assert np.array_equal(merged.condense(expanded).shard_of, plan.shard_of)
+    assert np.array_equal(np.isin(merged.unit_of, merged.scenario.rules.keep_within[0]), np.arange(900) < 500)
     assert np.count_nonzero(merged.unit_of == merged.unit_of[clients[0]]) == 1
 
 

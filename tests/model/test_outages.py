@@ -11,7 +11,7 @@ from iiot_shard import load_scenario
 from iiot_shard.model.outages import Outages, parts
 from iiot_shard.model.plan import Plan
 from iiot_shard.scenario.inventory.assignment import read_assignment
-from iiot_shard.scenario.scenario import Outage
+from iiot_shard.scenario.scenario import Outage, Peers
 from tests.synthetic import make_plan, make_scenario
 
 
@@ -27,6 +27,9 @@ def random_case(seed):
     outages = [Outage("", "cut", np.empty(0, int), link) for link in topology.edges]
     for kind in ("isolate", "down") * 2:
         outages.append(Outage("", kind, np.flatnonzero(rng.random(26) < rng.random() ** 2), None))
+    for lost in [*([name] for name in names), names[1:3]]:
+        nodes = np.flatnonzero(np.isin(np.array(scenario.sites)[scenario.site_of], lost))
+        outages.append(Outage("", "down", nodes, sites=tuple(lost)))
     plan = make_plan(scenario, 1 + seed % 3, seed)
     is_client = rng.random(26) < 0.3
     for shard, leader in enumerate(plan.leaders):
@@ -38,11 +41,12 @@ def random_case(seed):
 
 def brute_parts(scenario, outage):
     nodes = set(range(scenario.size))
-    if outage.kind != "cut":
+    if outage.kind != "cut" and not outage.sites:
         chosen = set(outage.nodes.tolist())
         return [nodes - chosen, chosen] if outage.kind == "isolate" else [nodes - chosen]
     graph = scenario.topology.copy()
-    graph.remove_edge(*outage.link)
+    graph.remove_edges_from([outage.link] if outage.link else [])
+    graph.remove_nodes_from(outage.sites)
     sites = [scenario.sites[site] for site in scenario.site_of]
     return [{node for node in nodes if sites[node] in piece} for piece in nx.connected_components(graph)]
 
@@ -58,7 +62,12 @@ def brute_traffic(scenario, plan, part):
     going = 0.0
     for node in part:
         members = set(plan.members(plan.shard_of[node]).tolist())
-        going += own[node] * (len(members & part) >= (len(members) + (len(members) - 1) // 3) // 2 + 1)
+        commits = len(members & part) >= (len(members) + (len(members) - 1) // 3) // 2 + 1
+        if peers := scenario.peers:
+            commits &= (
+                len({peers.organisation_of[m] for m in members & part if peers.on[m]}) >= peers.endorsements
+            )
+        going += own[node] * commits
     return going, sum(own[node] for node in part)
 
 
@@ -71,8 +80,14 @@ def brute_survival(scenario, plan, outages):
 @given(st.integers(0, 10_000))
 def test_survival_equals_brute_force(seed):
     scenario, plan = random_case(seed)
+    if seed % 2:
+        rng = np.random.default_rng(seed)
+        peers = Peers(rng.random(26) < 0.8, 2, "msp_id", ("a", "b", "c"), rng.integers(3, size=26))
+        scenario = replace(scenario, peers=peers, outages=scenario.outages[-13:])
     each = [brute_survival(scenario, plan, [outage]) for outage in scenario.outages]
     found = [Outages(scenario, [outage]).survival(plan) for outage in scenario.outages]
+    if scenario.peers and brute_survival(scenario, plan, [Outage("", "down", np.empty(0, int))]) < 1:
+        return  # The plan breaks the rule on peers, and so commits nothing even without an outage.
     assert found == pytest.approx(each, abs=1e-12)
     assert [value == 1 for value in found] == [value == 1 for value in each]
     together = Outages(scenario)
@@ -88,9 +103,14 @@ def test_parts_equal_brute_force(seed):
     outages = Outages(scenario)
     for outage, row in zip(scenario.outages, outages.row_of, strict=True):
         part_of = parts(scenario, outage)
-        found = {frozenset(np.flatnonzero(part_of == part).tolist()) for part in (0, 1)}
+        found = {frozenset(np.flatnonzero(part_of == part).tolist()) for part in range(7)}
         assert found - {frozenset()} == set(map(frozenset, brute_parts(scenario, outage))) - {frozenset()}
-        assert row is None or (outages.part_of[row] == part_of).all()
+        if outage.sites and part_of.max() > 0:  # Each piece is what still runs in some row.
+            assert found - {frozenset()} <= {
+                frozenset(np.flatnonzero(r == 0).tolist()) for r in outages.part_of
+            }
+        else:
+            assert row is None or (outages.part_of[row] == part_of).all()
 
 
 def test_a_node_that_stands_for_several_takes_their_part_of_a_sites_flow():
