@@ -24,10 +24,11 @@ MAX_NESTING = 32
 
 MAX_SCENARIO_BYTES = MEGABYTE
 MAX_CONFIGTX_BYTES = 4 * MEGABYTE
+MAX_YAML_BYTES = 4 * MEGABYTE
 MAX_GRAPH_BYTES = 16 * MEGABYTE
 MAX_TABLE_BYTES = 32 * MEGABYTE
 MAX_UNPACKED_BYTES = 96 * MEGABYTE
 MAX_XML_ELEMENTS = 2_500_000
 """In a workbook."""
 MAX_GRAPH_ITEMS = 1_000_000
-"""Elements or attribute values of a graph file."""
+"""Elements or attribute values of a graph file, and values of a YAML file with its aliases written out."""

@@ -1,6 +1,7 @@
 """What a user's column holds, judged by its header, its unit and its values."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cache, lru_cache
 from itertools import permutations
 
@@ -17,6 +18,7 @@ from iiot_shard.scenario.formats.quantities import (
     parse_number,
 )
 from iiot_shard.scenario.formats.tables import Table
+from iiot_shard.scenario.names import fold
 from iiot_shard.scenario.vocabulary import Role
 
 OURS, STRONG, WEAK, TELLING_UNIT = 10.0, 3.0, 1.5, 2.0
@@ -24,6 +26,10 @@ OURS, STRONG, WEAK, TELLING_UNIT = 10.0, 3.0, 1.5, 2.0
 LIKELY, SURE = 1.0, 2.4
 _SAMPLE = 200
 _SHORTEST_STEM = 6
+_MOST_PAIRS = 10
+_ADDRESS = re.compile(
+    r"\d+(\.\d+){3}(/\d+)?|[0-9a-f]{1,4}(:[0-9a-f]{0,4}){3,7}|[a-z][\w-]*(\.[a-z][\w-]*){2,}"
+)
 
 
 @cache
@@ -136,8 +142,39 @@ def best(table: Table, role: Role) -> int | None:
     return next((column for _, column in candidates(table, role)), None)
 
 
-def find_ends(table: Table) -> tuple[int, int] | None:
-    """The two columns that hold the ends of a link, a measurement or a flow."""
+def find_ends(table: Table, sites: Collection[str] = ()) -> tuple[int, int] | None:
+    """The two columns that hold the ends of a link, a measurement or a flow.
+
+    Of several pairs, the one that has most of the inventory's `sites`, and then one that holds no machines.
+    """
+    pairs, known = end_pairs(table), set(map(fold, sites))
+
+    def fit(pair: tuple[int, int]) -> tuple[int, bool]:
+        machines = any(are_hosts(sample(table.texts(column))) for column in pair)
+        of_places = all(header_score(vocabulary.SITE, table.header[column]) for column in pair)
+        return len(known & names_in(table, pair)), not machines and (of_places or pair == pairs[0])
+
+    if pairs:
+        return max(pairs[:_MOST_PAIRS], key=fit) if pairs[1:] else pairs[0]
+    return _ends_by_values(table) if best(table, vocabulary.DELAY) is not None else None
+
+
+def names_in(table: Table, columns: Iterable[int]) -> set[str]:
+    """The folded values of some columns."""
+    return {fold(cell) for column in columns for cell in set(table.texts(column)) if cell}
+
+
+def are_hosts(cells: list[str]) -> bool:
+    """Whether most cells are addresses, or names such as srv-1."""
+    kinds = " ".join([vocabulary.DEVICE_WORDS, *vocabulary.DEVICES.values(), "probe agent"])
+    hosts = [
+        cell for cell in cells if _ADDRESS.fullmatch(cell) or (" " not in cell and mentions(cell, kinds))
+    ]
+    return 2 * len(hosts) > len(cells)
+
+
+def end_pairs(table: Table) -> list[tuple[int, int]]:
+    """Each two columns whose headers name two ends, the likeliest first."""
     own = [words(header) for header in table.header]
     pairs: list[tuple[int, int, int]] = []
     for tier, (starts, ends) in enumerate(vocabulary.END_WORDS):
@@ -156,9 +193,7 @@ def find_ends(table: Table) -> tuple[int, int] | None:
                 for end, other in rests[1].items()
                 if other == rest and end != start
             ]
-    if pairs:
-        return min(pairs)[1:]
-    return _ends_by_values(table) if best(table, vocabulary.DELAY) is not None else None
+    return [pair[1:] for pair in sorted(pairs)]
 
 
 def _without(own: tuple[str, ...], listed: str) -> str | None:

@@ -1,13 +1,13 @@
 """scenario.toml and its overrides, checked against the schema."""
 
-import copy
+import os
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from functools import cache
 from itertools import takewhile
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -15,6 +15,7 @@ from pydantic_core import ErrorDetails
 from iiot_shard.errors import InputError
 from iiot_shard.scenario.bounds import MAX_NESTING, MAX_SCENARIO_BYTES
 from iiot_shard.scenario.findings import Findings, did_you_mean, printable, quote
+from iiot_shard.scenario.formats.frames import Folder, Frame, as_frame
 from iiot_shard.scenario.formats.nesting import nests_too_deep, too_deep
 from iiot_shard.scenario.formats.text import decode, read_bytes
 from iiot_shard.scenario.made_up import take_marks
@@ -23,6 +24,8 @@ from iiot_shard.scenario.settings import Section
 
 Key = tuple[str | int, ...]
 
+_TABLES = ("nodes", "links", "latency_matrix", "sites", "flows")
+_OF_TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".yaml", ".yml", ".ini", ".graphml", ".gml", ".json")
 _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
 _DEEP_KEY = re.compile(rf"(?m)(?:^|[\[{{,])[ \t]*+(?:{_KEY_PART}[ \t]*+\.[ \t]*+){{{MAX_NESTING}}}")
 _REMEDIES = {
@@ -74,24 +77,40 @@ def parse_overrides(items: Iterable[str]) -> dict[str, object]:
     return overrides
 
 
+class Config(NamedTuple):
+    """A scenario's settings, and where its tables are."""
+
+    file: ScenarioFile
+    folder: Folder
+    dropped: set[Key]
+    """The faulty keys. They are left out, so that the tables are checked too."""
+    marked: list[tuple[str, ...]]
+    """The made-up keys."""
+
+
 def read_config(
-    path: Path, overrides: Mapping[str, object], findings: Findings
-) -> tuple[ScenarioFile, set[Key], list[tuple[str, ...]]]:
-    """The settings, the faulty keys (dropped, so that the tables are checked too), and the made-up keys."""
-    name = printable(path.name)
-    raw = read_bytes(path, MAX_SCENARIO_BYTES)
-    if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".yaml", ".graphml", ".gml", ".json"):
-        raise InputError(
-            f"{name} is not a scenario. "
-            f"Make one around it: iiot-shard new DIR --from {printable(str(path), 400)}"
-        )
-    data = _parse_toml(decode(raw, name, findings), name)
-    overridden = [_override(data, key, value, findings) for key, value in overrides.items()]
+    given: Path | Mapping[str, object], overrides: Mapping[str, object], findings: Findings
+) -> Config:
+    """Check a scenario.toml, or a dictionary of the same keys."""
+    name, frames = config_name(given), dict[str, Frame]()
+
+    def plain(key: str, value: object) -> Any:
+        if key in _TABLES and not isinstance(value, str | os.PathLike | int | float | None):
+            frame = as_frame(value, f"the {key} table")
+            frames[frame.name] = frame
+            return frame.name
+        return _plain(value, name)
+
+    data = _read_toml(given, findings) if isinstance(given, Path) else {}
+    if not isinstance(given, Path):
+        data = {str(key): plain(key, value) for key, value in given.items() if value is not None}
+    overridden = [_override(data, str(key), plain(key, value), findings) for key, value in overrides.items()]
+    folder = Folder(given.parent if isinstance(given, Path) else Path(), frames)
     marked = take_marks(data)
     dropped: set[Key] = set()
     while True:
         try:
-            return ScenarioFile.model_validate(data), dropped, marked
+            return Config(ScenarioFile.model_validate(data), folder, dropped, marked)
         except ValidationError as error:
             faults = {_key(data, fault): fault for fault in reversed(error.errors())}
         for key, fault in reversed(faults.items()):
@@ -104,6 +123,36 @@ def read_config(
         removed = [_drop(data, key) for key in faults]
         if not any(removed):
             raise findings.error()
+
+
+def config_name(given: Path | Mapping[str, object]) -> str:
+    """What messages call a scenario."""
+    return printable(given.name) if isinstance(given, Path) else "the scenario"
+
+
+def _read_toml(path: Path, findings: Findings) -> dict[str, Any]:
+    name, raw = config_name(path), read_bytes(path, MAX_SCENARIO_BYTES)
+    if path.suffix.lower() in _OF_TABLES:
+        raise InputError(
+            f"{name} is not a scenario. "
+            f"Make one around it: iiot-shard new DIR --from {printable(str(path), 400)}"
+        )
+    return _parse_toml(decode(raw, name, findings), name)
+
+
+def _plain(value: Any, name: str, depth: int = 0) -> Any:
+    """A copy of a Python value, in the types that TOML gives."""
+    if depth > MAX_NESTING:
+        raise too_deep(name)
+    if isinstance(value, Section):
+        value = value.model_dump(exclude_unset=True)
+    if isinstance(value, Mapping):
+        return {str(key): _plain(own, name, depth + 1) for key, own in value.items() if own is not None}
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, list | tuple | set | frozenset):
+        items = value if isinstance(value, list | tuple) else sorted(value, key=str)
+        return [_plain(own, name, depth + 1) for own in items]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def _parse_toml(text: str, name: str) -> dict[str, Any]:
@@ -159,6 +208,12 @@ def _override(data: dict[str, Any], dotted: str, value: object, findings: Findin
     table: Any = data
     for part in key[:-1]:
         if isinstance(table, dict) and isinstance(part, str):
+            if (
+                key[:-1] == ("shared_risks", part)
+                and table is not data
+                and not isinstance(table.get(part, {}), dict)
+            ):
+                table[part] = {"*": table[part]}
             table = table.setdefault(part, {})
         else:
             table = (
@@ -172,7 +227,7 @@ def _override(data: dict[str, Any], dotted: str, value: object, findings: Findin
             f"--set {printable(dotted)}: the scenario has no section {_dotted(key[:-1])} with such a key."
         )
     elif value is not None:
-        table[key[-1]] = copy.deepcopy(value)
+        table[key[-1]] = value
     elif table.pop(key[-1], None) is None and section and key[-1] not in section.model_fields:
         findings.fault(f"--set {printable(dotted)}: {_unknown(key)}")
     return key

@@ -9,11 +9,12 @@ import numpy as np
 from iiot_shard.scenario import vocabulary
 from iiot_shard.scenario.columns import is_one_of, mentions
 from iiot_shard.scenario.findings import did_you_mean, listing, printable
+from iiot_shard.scenario.formats.headers import header_key, words
 from iiot_shard.scenario.formats.tables import Table
 from iiot_shard.scenario.names import fold
 from iiot_shard.scenario.schema import RowFilter
 
-_MOST_STATES = 20
+_MOST_STATES = 200
 
 
 def apply_filter(table: Table, rules: RowFilter, key: str, locate: Callable[[str], int | None]) -> None:
@@ -37,14 +38,22 @@ def apply_filter(table: Table, rules: RowFilter, key: str, locate: Callable[[str
 
 
 def sort_states(header: str, cells: Sequence[str]) -> tuple[list[str], list[str]]:
-    """The values of a status column that say "not in service", and those that may say so."""
-    states = [state for state, _ in Counter(filter(None, cells)).most_common()]
-    if len(states) > _MOST_STATES:
-        return [], []
+    """The values of a status column that say "not in service", and those that say neither that nor "in"."""
+    states = [state for state, _ in Counter(filter(None, cells)).most_common(_MOST_STATES)]
+    # As a status code, 0 and 1 can each mean either.
+    working, out = vocabulary.IN_SERVICE, vocabulary.OUT_OF_SERVICE
     if mentions(header, vocabulary.NOT_WORKING):
-        return [state for state in states if is_one_of(state, vocabulary.YES)], []
-    # As a status code, 0 may as well mean that all is well.
-    no = " 0" * mentions(header, vocabulary.WORKING)
-    out = [state for state in states if is_one_of(state, vocabulary.OUT_OF_SERVICE + no)]
-    others = [state for state in states if state not in out and not is_one_of(state, vocabulary.IN_SERVICE)]
-    return out, others if len(states) > 1 else []
+        working, out = vocabulary.NO, f"{vocabulary.YES} {header_key(header)}"
+    elif mentions(header, vocabulary.WORKING):
+        working, out = f"{working} {vocabulary.YES}", f"{out} {vocabulary.NO}"
+
+    def is_out(state: str) -> bool:
+        first, *rest = words(state) or ("",)
+        return is_one_of(state, out) or (
+            is_one_of(first, vocabulary.NOT) and is_one_of(" ".join(rest), working)
+        )
+
+    gone = [state for state in states if is_out(state) and not state.startswith("-")]
+    return gone, [
+        own for own in states if own not in gone and (own.startswith("-") or not is_one_of(own, working))
+    ]

@@ -11,8 +11,9 @@ import numpy as np
 
 from iiot_shard.arrays import Flags
 from iiot_shard.errors import InputError
-from iiot_shard.scenario.config import Key, parse_overrides, read_config
+from iiot_shard.scenario.config import Key, config_name, parse_overrides, read_config
 from iiot_shard.scenario.findings import Findings, counted, printable
+from iiot_shard.scenario.formats.frames import Folder
 from iiot_shard.scenario.garbage import collector_paused
 from iiot_shard.scenario.inventory.flows import Flow, read_flows
 from iiot_shard.scenario.inventory.nodes import Inventory, read_inventory
@@ -20,7 +21,7 @@ from iiot_shard.scenario.inventory.numbers import read_numbers
 from iiot_shard.scenario.inventory.rules import Selector, resolve_rules
 from iiot_shard.scenario.inventory.sharing import resolve_groups, resolve_peers, resolve_shared_risks
 from iiot_shard.scenario.inventory.traffic import check_some_traffic, resolve_traffic
-from iiot_shard.scenario.inventory.unused import warn_of_unused_columns
+from iiot_shard.scenario.inventory.unused import warn_of_states, warn_of_unused_columns
 from iiot_shard.scenario.made_up import made_up_keys
 from iiot_shard.scenario.network.site_map import KnownSites, SiteMap
 from iiot_shard.scenario.network.sites import (
@@ -39,24 +40,36 @@ from iiot_shard.scenario.warnings import doubts
 __all__ = ["load_scenario", "parse_overrides", "read_scenario"]
 
 
-def load_scenario(path: str | Path, overrides: Mapping[str, object] | None = None) -> Scenario:
-    """Read a scenario.toml, or the one in a folder. All faults come in one InputError.
+def load_scenario(
+    path: str | Path | Mapping[str, Any], overrides: Mapping[str, object] | None = None
+) -> Scenario:
+    """Read a scenario.toml, the one in a folder, or a dictionary of the same keys.
 
+    In a dictionary, a table may be a DataFrame or a list of records. All faults come in one InputError.
     `overrides` replace keys of the file, as in {"limits.max_sip": 1e-6}; None removes a key.
     """
-    return read_scenario(Path(path), overrides or {}, Findings())
+    if not isinstance(path, str | os.PathLike | Mapping):
+        raise InputError(
+            f"This {type(path).__name__} is no scenario. Give the path of a scenario.toml, or a dictionary "
+            'of its keys, as in {"nodes": table, "limits": {"max_sip": 1e-4}}.'
+        )
+    if not isinstance(overrides, Mapping | None):
+        raise InputError('overrides must be a dictionary, such as {"limits.max_sip": 1e-6}.')
+    return read_scenario(path if isinstance(path, Mapping) else Path(path), overrides or {}, Findings())
 
 
 @collector_paused()
-def read_scenario(path: Path, overrides: Mapping[str, object], findings: Findings) -> Scenario:
+def read_scenario(
+    path: Path | Mapping[str, Any], overrides: Mapping[str, object], findings: Findings
+) -> Scenario:
     """`load_scenario` for a caller that wants the notes even if there are faults."""
-    if os.path.isdir(path):  # noqa: PTH112 - unlike Path.is_dir, it never raises
+    if isinstance(path, Path) and os.path.isdir(path):  # noqa: PTH112 - unlike Path.is_dir, it never raises
         path = path / "scenario.toml"
-    config, dropped, marked = read_config(path, overrides, findings)
+    config, folder, dropped, marked = read_config(path, overrides, findings)
     inventory = None
     with findings.gather():
-        inventory, selector = _read_nodes(path, config, findings)
-    network, flows = _read_files(path.parent, config, inventory, dropped, findings)
+        inventory, selector = _read_nodes(folder, config_name(path), config, findings)
+    network, flows = _read_files(folder, config, inventory, dropped, findings)
     if inventory is None:
         raise findings.error()
 
@@ -82,15 +95,17 @@ def read_scenario(path: Path, overrides: Mapping[str, object], findings: Finding
     tx_per_s, resolved_flows = resolve_traffic(inventory, flows or [], kept, list(sites), findings)
     if network is None or findings.count:
         raise findings.error()
+    warn_of_states(inventory, config, kept)
     warn_of_unused_columns(inventory, config)
     findings.readings[:0] = inventory.table.readings()
 
     numbers: dict[str, Any] = {name: values[kept] for name, values in inventory.numbers.items()}
+    numbers["tx_per_s"] = tx_per_s
     scenario = Scenario(
-        name=config.name or printable(path.resolve().parent.name if path.stem == "scenario" else path.stem),
+        name=config.name or _default_name(path),
         node_ids=tuple(compress(inventory.ids, kept)),
         site_of=np.array([sites[site] for site in node_sites], dtype=np.int64),
-        **numbers | {"tx_per_s": tx_per_s},
+        **numbers,
         group_of=group_of[kept],
         groups=groups.names,
         group_risk=group_risk,
@@ -131,6 +146,12 @@ def read_scenario(path: Path, overrides: Mapping[str, object], findings: Finding
     return replace(scenario, notes=tuple(findings.notes))
 
 
+def _default_name(path: Path | Mapping[str, Any]) -> str:
+    if not isinstance(path, Path):
+        return "scenario"
+    return printable(path.resolve().parent.name if path.stem == "scenario" else path.stem)
+
+
 def _check_engine(config: ScenarioFile, dropped: set[Key], file: str) -> None:
     if config.protocol.engine != "fabric" and not dropped & {("protocol",), ("protocol", "engine")}:
         raise InputError(
@@ -143,9 +164,11 @@ def _check_engine(config: ScenarioFile, dropped: set[Key], file: str) -> None:
         )
 
 
-def _read_nodes(path: Path, config: ScenarioFile, findings: Findings) -> tuple[Inventory, Selector]:
-    inventory = read_inventory(path.parent / config.nodes, config, findings)
-    selector = Selector(inventory, printable(path.name), findings)
+def _read_nodes(
+    folder: Folder, name: str, config: ScenarioFile, findings: Findings
+) -> tuple[Inventory, Selector]:
+    inventory = read_inventory(folder / config.nodes, config, findings)
+    selector = Selector(inventory, name, findings)
     clients = np.zeros(len(inventory.ids), dtype=bool)
     if any(inventory.ids):
         with findings.gather():
@@ -155,7 +178,7 @@ def _read_nodes(path: Path, config: ScenarioFile, findings: Findings) -> tuple[I
 
 
 def _read_files(
-    folder: Path, config: ScenarioFile, inventory: Inventory | None, dropped: set[Key], findings: Findings
+    folder: Folder, config: ScenarioFile, inventory: Inventory | None, dropped: set[Key], findings: Findings
 ) -> tuple[SiteMap | None, list[Flow] | None]:
     """The network and the flows, or None where a file could not be read."""
     network = None

@@ -11,6 +11,7 @@ MADE_UP_NODE = "made-up-"
 
 _SECTIONS = (
     "defaults",
+    "units",
     "values",
     "groups",
     "shared_risks",

@@ -11,6 +11,7 @@ import numpy as np
 
 from iiot_shard.arrays import Flags, Floats, Ints
 from iiot_shard.errors import InputError
+from iiot_shard.scenario.findings import counted
 from iiot_shard.scenario.formats.headers import header_key
 from iiot_shard.scenario.names import distinct
 from iiot_shard.scenario.network.routes import Routes, find_routes
@@ -185,11 +186,14 @@ class Scenario:
             if not len(getattr(self, name)):
                 object.__setattr__(self, name, self.fallback(name))
 
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name!r}: {counted(self.size, 'node')} at {counted(len(self.sites), 'site')}>"
+
     def fallback(self, name: str) -> Floats:
         """Each node's value of an optional number, if the scenario gave none."""
         number = NODE_NUMBERS[name]
         base = getattr(self, number.fallback_times) if number.fallback_times else np.ones(self.size)
-        return np.asarray(base * number.fallback, dtype=np.float64)
+        return np.asarray(base * (number.fallback or 0), dtype=np.float64)
 
     def require_numbers(self, rule: str | None = None) -> None:
         """Refuse limits, or a rule of picking, that need a column which could not be read."""

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from iiot_shard.arrays import Floats
+from iiot_shard.arrays import Flags, Floats
 from iiot_shard.scenario.findings import Reading, counted, listing, printable
-from iiot_shard.scenario.inventory.nodes import NUMBERS
-from iiot_shard.scenario.node_numbers import NODE_NUMBERS
+from iiot_shard.scenario.node_numbers import NODE_NUMBERS, REQUIRED
 from iiot_shard.scenario.scenario import Rules, Scenario
 
 _FIRST_NODES = 3
@@ -18,7 +17,7 @@ def summary_data(scenario: Scenario) -> dict[str, Any]:
     """Counts, ranges and settings, as plain data."""
     latency = scenario.site_latency_ms
     between = latency[~np.eye(len(latency), dtype=bool)]
-    voting = ~scenario.never_votes
+    peers = scenario.peers
     bandwidths = np.array(
         [link["bandwidth_mbps"] for link in scenario.topology.edges.values() if "bandwidth_mbps" in link]
     )
@@ -42,13 +41,27 @@ def summary_data(scenario: Scenario) -> dict[str, Any]:
         "cross_share": scenario.cross_share,
         "groups": dict(zip(scenario.groups, scenario.group_risk.tolist(), strict=True)),
         "further_columns": list(scenario.columns),
+        "growth": scenario.growth,
+        "keep_years": scenario.keep_years,
+        "pick_rule": scenario.pick_rule,
+        "shared_risks": {
+            risk.column: dict(zip(risk.values, risk.probability.tolist(), strict=True))
+            for risk in scenario.shared_risks
+        },
+        "peers": peers
+        and {
+            "nodes": int(peers.on.sum()),
+            "endorsements": peers.endorsements,
+            "organisations": [peers.organisations[own] for own in np.unique(peers.organisation_of[peers.on])],
+        },
         "ranges": {
-            name: _range(getattr(scenario, name)[voting | (NODE_NUMBERS[name].for_client is None)])
-            for name in NUMBERS
+            name: _range(values)
+            for name in _numbers(scenario)
+            if len(values := getattr(scenario, name)[_counts(scenario, name)])
         }
         | ({"site_latency_ms": _range(between)} if between.size else {})
         | ({"bandwidth_mbps": _range(bandwidths)} if bandwidths.size else {}),
-        "protocol": scenario.protocol.model_dump(),
+        "protocol": scenario.protocol.model_dump(exclude_none=True),
         "limits": scenario.limits.model_dump(exclude_none=True),
         "adversary": scenario.adversary.model_dump(exclude_defaults=True),
         "rules": list(_rules(scenario.rules)),
@@ -80,7 +93,18 @@ def summary_text(scenario: Scenario) -> str:
         + (f", usable_share {scenario.usable_share:g}" if scenario.usable_share < 1 else "")
         + f", local_latency_ms {scenario.local_latency_ms:g}",
         "Traffic": f"{scenario.offered_tx_per_s:,.6g} tx/s, of which {scenario.flows.tx_per_s.sum():,.6g} in "
-        f"{counted(data['flows'], 'flow')}; cross_share {scenario.cross_share:g}, peak {scenario.peak:g}",
+        f"{counted(data['flows'], 'flow')}; cross_share {scenario.cross_share:g}, peak {scenario.peak:g}"
+        + (f", growth {100 * scenario.growth:g}% a year" if scenario.growth else "")
+        + (f", keep_years {scenario.keep_years:g}" if scenario.keep_years else ""),
+        "Shared risks": "; ".join(
+            f"{printable(risk.column)} ({counted(len(risk.values), 'value')}, "
+            f"up to {risk.probability.max(initial=0):g})"
+            for risk in scenario.shared_risks
+        ),
+        "Peers": data["peers"]
+        and f"on {counted(data['peers']['nodes'], 'node')} of {listing(data['peers']['organisations'])}; "
+        f"{data['peers']['endorsements']} must endorse",
+        "Pick": scenario.pick_rule,
         "Groups": listing(scenario.groups),
         **{key.title(): _settings(data[key]) for key in ("protocol", "limits", "adversary", "uncertainty")},
         "Rules": "; ".join(data["rules"]),
@@ -91,15 +115,14 @@ def summary_text(scenario: Scenario) -> str:
     ranges += [
         [name, *(f"{value:g}" for value in values.values())] for name, values in data["ranges"].items()
     ]
-    first = [["id", "site", *NUMBERS]] + [
+    names = _numbers(scenario)
+    first = [["id", "site", *names]] + [
         [
             printable(scenario.node_ids[node], 30),
             printable(scenario.sites[scenario.site_of[node]], 30),
             *(
-                "-"
-                if scenario.never_votes[node] and NODE_NUMBERS[name].for_client is not None
-                else f"{getattr(scenario, name)[node]:g}"
-                for name in NUMBERS
+                f"{getattr(scenario, name)[node]:g}" if _counts(scenario, name)[node] else "-"
+                for name in names
             ),
         ]
         for node in range(_FIRST_NODES)
@@ -125,6 +148,20 @@ def columns_text(readings: Sequence[Reading]) -> str:
     return "\n\n".join(parts)
 
 
+def _numbers(scenario: Scenario) -> list[str]:
+    """The numbers of a node that the scenario gives."""
+    return [
+        name
+        for name in NODE_NUMBERS
+        if name in REQUIRED or (getattr(scenario, name) != scenario.fallback(name)).any()
+    ]
+
+
+def _counts(scenario: Scenario, name: str) -> Flags:
+    """The nodes at which a number means something. A client has only its traffic."""
+    return np.asarray(np.isfinite(getattr(scenario, name)) & (~scenario.never_votes | (name == "tx_per_s")))
+
+
 def _range(values: Floats) -> dict[str, float]:
     return {"lowest": float(values.min()), "median": float(np.median(values)), "highest": float(values.max())}
 
@@ -146,6 +183,9 @@ def _rules(rules: Rules) -> Iterator[str]:
     for name, sets in (("together", rules.together), ("apart", rules.apart)):
         if sets:
             yield f"{counted(len(sets), 'set')} kept {name}"
+    if rules.keep_within:
+        within = listing(rules.keep_within_names) or counted(len(rules.keep_within), "set")
+        yield f"records stay within {within}"
     if rules.no_lead:
         yield f"{counted(len(rules.no_lead), 'node')} may not lead"
 

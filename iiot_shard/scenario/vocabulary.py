@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 from iiot_shard.scenario.formats.quantities import (
     BANDWIDTH,
+    COST,
+    DISK,
     LATENCY,
     LATITUDE,
     LONGITUDE,
@@ -100,23 +102,61 @@ TX = Role(
     TRAFFIC,
 )
 SHARD = Role("shard", "shard committee subnet", "channel", f"mask ip cidr bandwidth width {_RADIO[14:]}")
-GROUP = Role(
-    "group",
-    "group vendor manufacturer provider operator firmware hersteller fabricant fabricante "
-    "produttore msp mspid "
-    "organisation organization 厂商",
+PRICE = Role(
+    "cost",
+    "cost price opex capex tco rent kosten preis cout prix coste costo precio prezzo custo prijs "
+    "стоимость цена 成本 价格 費用",
+    "fee budget spend",
+    "center centre centro stelle kostenstelle code id account currency path route ospf metric date",
+    COST,
+    better="total tco annual yearly year yr",
 )
+ROOM = Role(
+    "disk_gb",
+    "disk storage ssd hdd nvme festplatte speicherplatz disque stockage disco almacenamiento диск 磁盘",
+    "drive",
+    "used usage belegt utilise usado type count model iops speed id serial ram read write percent pct",
+    DISK,
+    better="free available avail frei libre",
+)
+PEER = Role("peer_per_s", "peerpers peertps peerspeed", kind=SPEED)
+COMPANY = Role(
+    "company",
+    "company organisation organization org operator owner tenant msp mspid firma unternehmen betreiber "
+    "entreprise societe empresa azienda bedrijf компания 公司",
+    against="email mail phone contact address url dir",
+)
+VENDOR = Role(
+    "vendor",
+    "vendor manufacturer maker make brand oem provider hersteller fabricant marque fabricante produttore "
+    "fabrikant производитель 厂商 メーカー",
+    against="email mail phone contact url serial part number",
+)
+FIRMWARE = Role(
+    "firmware",
+    "firmware fw bios os operatingsystem osimage betriebssystem micrologiciel прошивка 固件",
+    "platform kernel",
+    "date updated status",
+)
+REGION = Role(
+    "region", "region country jurisdiction land pays pais paese regione regio регион страна 区域 国家"
+)
+SHARED = {COMPANY: 1e-5, VENDOR: 1e-5, FIRMWARE: 1e-5, REGION: 1e-6, SITE: 1e-5}
+"""What the nodes of a fleet may have in common, with the probability that `new` makes up for each value."""
 CLASS = Role(
     "class",
-    "role kind category type class model hardware rolle typ kategorie modell modele tipo modelo modello "
+    "role kind category type class model hardware inventorygroup rolle "
+    "typ kategorie modell modele tipo modelo modello "
     "categorie categoria тип модель 类型 型号",
     "platform product",
     "interface connection port link os asset_tag",
 )
-WORKING = "active enabled online up operational inservice aktiv actif activo"
+WORKING = "active enabled online up operational inservice ready monitored aktiv actif activo"
 NOT_WORKING = "decommissioned retired disabled inactive offline deleted archived planned stillgelegt inaktiv"
 """Headers of a column of yes and no."""
 YES = "true yes y 1 x ja oui si"
+NO = "false no n 0 nein non"
+NOT = "not no non nicht pas"
 STATUS = Role(
     "status",
     "status state lifecycle zustand statut etat estado stato статус состояние 状态 状態",
@@ -175,8 +215,8 @@ ENDS = (
 
 IN_SERVICE = (
     "active up online on inservice inuse deployed running operational production live ok enabled connected "
-    "installed commissioned true yes y 1 aktiv inbetrieb ja actif enservice oui activo activa enservicio si "
-    "attivo ativo actief success reachable alive"
+    "installed commissioned true yes y aktiv inbetrieb ja actif enservice oui activo activa enservicio si "
+    "attivo ativo actief success reachable alive ready healthy available monitored managed"
 )
 OUT_OF_SERVICE = (
     "planned down offline off inactive disabled decommissioning decommissioned deprovisioning provisioning "
@@ -185,7 +225,7 @@ OUT_OF_SERVICE = (
     "broken lost stolen "
     "ordered pending reserved obsolete removed disconnected shutdown admindown administrativelydown "
     "notconnect outofservice underconstruction future cancelled terminated false no n timeout "
-    "unreachable dead "
+    "unreachable dead scrapped sold unhealthy unavailable notready aurebut reforme enstock verschrottet "
     "geplant inaktiv ausserbetrieb stillgelegt defekt ausgemustert gestort ausgefallen lager nein "
     "planifie prevu inactif horsservice horsligne enpanne non planificado inactivo inactiva baja caido "
     "fueradeservicio retirado pianificato dismesso inattivo guasto gepland 停用 离线"
@@ -194,6 +234,7 @@ NOT_MEASURED = frozenset(
     {"-", "--", "\u2013", "\u2014", "x", "*", "?", "na", "n/a", "#n/a", "nan", "null", "none", "inf", "lost"}
     | {"timeout", "timed out", "request timed out", "unreachable", "failed", "no reply", "u", "-1", "-1.0"}
 )
+NO_LIMIT = frozenset({"inf", "infinity", "∞", "unlimited", "no limit"})
 TOTALS = (
     "total totals subtotal grandtotal sum summe zwischensumme gesamt gesamtsumme insgesamt average mean "
     "mittelwert durchschnitt soustotal somme suma totale totaal итого всего 合计 小计 总计 合計 小計"

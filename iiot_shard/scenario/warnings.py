@@ -9,7 +9,7 @@ import numpy as np
 from iiot_shard.arrays import Flags
 from iiot_shard.scenario.findings import counted, listing, quote
 from iiot_shard.scenario.names import fold
-from iiot_shard.scenario.scenario import Scenario
+from iiot_shard.scenario.scenario import Cap, Scenario, SharedRisk
 from iiot_shard.scenario.twins import near_twins
 
 _FAR_FROM_MEDIAN = 500
@@ -92,7 +92,9 @@ def _near_twins(scenario: Scenario) -> Iterator[str]:
         twins = [name for name, key in zip(scenario.node_ids, folded, strict=True) if uses[key] > 1]
         yield f"{listing(twins)} differ only in letter case or spaces. They count as different nodes."
     named = {"sites": list(scenario.topology), "groups": list(scenario.groups)}
-    named |= {f"values of {quote(cap.column)}": list(cap.values) for cap in scenario.rules.caps}
+    columns: tuple[Cap | SharedRisk, ...] = (*scenario.rules.caps, *scenario.shared_risks)
+    named |= {f"values of {quote(own.column)}": list(own.values) for own in columns if own.column != "site"}
+    named |= {"sets of rules.keep_within": list(scenario.rules.keep_within_names)}
     said: list[list[str]] = []
     for noun, names in named.items():
         if (twins := near_twins(names[:_MOST_COMPARED], companies=noun != "sites")) and twins not in said:
@@ -123,6 +125,10 @@ def _small_envelopes(scenario: Scenario) -> Iterator[str]:
 
 
 def _idle_keys(scenario: Scenario) -> Iterator[str]:
+    if scenario.growth >= 2:
+        yield f"workload.growth is {100 * scenario.growth:g}% a year. Add a % sign if that is too much."
+    if scenario.limits.max_cost and not scenario.has_costs:
+        yield "limits.max_cost bounds the number of members, since no node has a cost."
     if scenario.limits.min_survival and not scenario.outages:
         yield "limits.min_survival holds nothing back, since the scenario has no [[outages]]."
     if scenario.usable_share < 1 and not scenario.has_capacities:

@@ -1,7 +1,9 @@
 """Scoring a given assignment."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from iiot_shard.model.evaluator import Evaluator, ShardFigures
 from iiot_shard.model.limits import meets_limits
@@ -9,27 +11,29 @@ from iiot_shard.model.plan import Objectives, Plan
 from iiot_shard.model.rules import Breach, find_breaches
 from iiot_shard.model.uncertainty import with_spread
 from iiot_shard.results.messages import counted
-from iiot_shard.scenario.inventory.assignment import read_assignment
+from iiot_shard.scenario.inventory.assignment import AssignmentLike, read_assignment
 from iiot_shard.scenario.load import load_scenario
 from iiot_shard.scenario.scenario import Scenario
 from iiot_shard.search.completion import complete
+
+ScenarioLike = Scenario | str | Path | Mapping[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
     """A plan's objectives, its shards, and the rules it breaks."""
 
-    plan: Plan
+    plan: Plan = field(repr=False)
     objectives: Objectives
     meets_limits: bool
-    shards: tuple[ShardFigures, ...]
+    shards: tuple[ShardFigures, ...] = field(repr=False)
     breaches: tuple[Breach, ...]
     notes: tuple[str, ...]
     """What was chosen because the assignment left it open, and doubtful values."""
 
 
-def evaluate(scenario: Scenario | str | Path, assignment: Plan | str | Path) -> Evaluation:
-    """Score a plan or an assignment file. Leaders and block sizes that a file lacks are chosen."""
+def evaluate(scenario: ScenarioLike, assignment: AssignmentLike) -> Evaluation:
+    """Score a plan, a file or a table. Leaders and block sizes that it lacks are chosen."""
     scenario = as_scenario(scenario)
     plan, notes = as_plan(scenario, assignment)
     evaluator = Evaluator(scenario)
@@ -43,13 +47,13 @@ def evaluate(scenario: Scenario | str | Path, assignment: Plan | str | Path) -> 
     return Evaluation(plan, found, meets_limits(found, scenario), shards, breaches, notes)
 
 
-def as_scenario(scenario: Scenario | str | Path) -> Scenario:
-    """The scenario itself, or the one at a path."""
+def as_scenario(scenario: ScenarioLike) -> Scenario:
+    """The scenario itself, or the one at a path or in a dictionary."""
     return scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
 
 
-def as_plan(scenario: Scenario, assignment: Plan | str | Path) -> tuple[Plan, tuple[str, ...]]:
-    """The plan itself, or the one in a file, with a note on what had to be chosen."""
+def as_plan(scenario: Scenario, assignment: AssignmentLike) -> tuple[Plan, tuple[str, ...]]:
+    """The plan itself, or the one in a file or a table, with a note on what had to be chosen."""
     if isinstance(assignment, Plan):
         return assignment, ()
     given = read_assignment(assignment, scenario)

@@ -8,6 +8,8 @@ import oslex
 
 from iiot_shard.cli.options import print_json, warn
 from iiot_shard.errors import InputError
+from iiot_shard.model.collisions import collisions
+from iiot_shard.model.control import too_few_values
 from iiot_shard.model.rules import shard_count_range
 from iiot_shard.scenario.findings import Findings, counted, printable, quote
 from iiot_shard.scenario.load import read_scenario
@@ -76,12 +78,20 @@ def print_check(path: Path, changes: Mapping[str, object], as_json: bool) -> Non
     if scenario.made_up:
         warn([made_up_text(scenario.made_up)])
     counts = shard_count_range(scenario)
+    conflicts = collisions(scenario)
+    warn([*too_few_values(scenario), *conflicts])
     if as_json:
         columns = [reading._asdict() for reading in findings.readings]
         print_json(
             summary_data(scenario)
-            | {"columns": columns, "fewest_shards": counts[0], "most_shards": counts[-1]}
+            | {
+                "columns": columns,
+                "fewest_shards": counts[0],
+                "most_shards": counts[-1],
+                "conflicts": conflicts,
+            }
         )
     else:
         print(f"{summary_text(scenario)}\n\n{columns_text(findings.readings)}")
-        print(f"\nNo faults. The node count and the rules allow {counts[0]} to {counts[-1]} shards.")
+        found = "No plan can meet the limits: see the warnings." if conflicts else "No faults."
+        print(f"\n{found} The node count and the rules allow {counts[0]} to {counts[-1]} shards.")

@@ -1,4 +1,4 @@
-"""GraphML, GML, node-link JSON and SNDlib XML, as lists of sites and links with their attributes as text.
+"""GraphML, GML, node-link JSON, SNDlib and containerlab, as lists of sites and links with text attributes.
 
 networkx's readers refuse repeated labels and undeclared parallel links, merge repeated ids in silence,
 and bound neither nesting nor entities. Real topologies have all of these.
@@ -16,14 +16,16 @@ from iiot_shard.errors import InputError
 from iiot_shard.scenario import bounds
 from iiot_shard.scenario.findings import Findings, over_limit, printable, quote
 from iiot_shard.scenario.formats.cells import Exact
+from iiot_shard.scenario.formats.kinds import parse_tree, syntax_of
 from iiot_shard.scenario.formats.markup import scan_xml
-from iiot_shard.scenario.formats.nesting import nests_too_deep, too_deep
+from iiot_shard.scenario.formats.nesting import too_deep
+from iiot_shard.scenario.formats.records import json_cell
 from iiot_shard.scenario.formats.text import decode, read_bytes
 
 Attributes = dict[str, str]
 
-_SUFFIXES = (".graphml", ".xml", ".gml", ".json")
 _DECLARATION = re.compile(r"""<\?xml[^>]{0,200}?(?:encoding=["']([\w-]+)["'][^>]{0,200}?)?\?>""")
+_DEMANDS = "its demands are not read. Traffic comes from the nodes and flows tables."
 _GML_TOKEN = re.compile(r'#[^\n\r]*|"[^"]*"|[\[\]"]|[^\s\[\]"]+')
 _GML_KEY = re.compile(r"[^\W\d][\w.:-]*")
 
@@ -37,29 +39,27 @@ class RawGraph:
     links: list[Attributes] = field(default_factory=list)
 
 
-def is_graph_file(path: Path) -> bool:
-    """Whether `links` names a graph file and not a table."""
-    return path.suffix.lower() in _SUFFIXES
-
-
 def read_graph_file(path: Path, encoding: str | None, findings: Findings) -> RawGraph:
-    """Read any of the formats, told apart by their first character."""
+    """Read any of the formats."""
     graph = RawGraph(printable(path.name))
     data = read_bytes(path, bounds.MAX_GRAPH_BYTES)
     declared = _DECLARATION.search(data[:500].decode("ascii", "ignore"))
     if declared and declared[1] and not declared[1].lower().startswith("utf"):
         encoding = declared[1]
     text = decode(data, graph.name, findings, encoding).strip()
+    syntax = syntax_of(text, graph.name)
     if text.startswith("<"):
         # The text is decoded already, whatever its declaration says.
         _read_xml(_DECLARATION.sub("", text, 1), graph, findings)
-    elif text.startswith(("{", "[")) or path.suffix.lower() == ".json":
-        _read_json(text, graph)
+    elif syntax in ("json", "yaml"):
+        _read_tree(parse_tree(text, graph.name, syntax, bounds.MAX_GRAPH_ITEMS), graph)
+    elif syntax == "sndlib":
+        _read_sndlib_text(text, graph, findings)
     else:
         _read_gml(text, graph)
     if not graph.sites and not graph.links:
         raise InputError(
-            f"{graph.name} holds no sites. It must be GraphML, GML, SNDlib XML or node-link JSON, "
+            f"{graph.name} holds no sites. It must be GraphML, GML, SNDlib or node-link JSON, "
             "with nodes and edges."
         )
     return graph
@@ -101,9 +101,43 @@ def _read_sndlib(root: Element, graph: RawGraph, findings: Findings) -> None:
         if (capacity := text(link, "preInstalledModule/capacity")).strip("0."):
             graph.links[-1]["capacity"] = Exact(capacity)
     if root.find("{*}demands/{*}demand") is not None:
-        findings.note(
-            f"{graph.name}: its demands are not read. Traffic comes from the nodes and flows tables."
-        )
+        findings.note(f"{graph.name}: {_DEMANDS}")
+
+
+def _read_sndlib_text(text: str, graph: RawGraph, findings: Findings) -> None:
+    if text.count("\n") > bounds.MAX_GRAPH_ITEMS:
+        raise over_limit(graph.name, bounds.MAX_GRAPH_ITEMS, "lines")
+    section = None
+    for number, whole in enumerate(text.splitlines(), 1):
+        line = whole.partition("#")[0].strip()
+        words = re.findall(r"[()]|[^\s()]+", line[: bounds.MAX_CELL_CHARS])
+        if not words or line.startswith("?"):
+            continue
+        match section, words:
+            case None, [title, "(", *rest] if rest in ([], [")"]):
+                section = None if rest else title.upper()
+            case "ADMISSIBLE_PATHS", _:
+                # The last section, and the only one that nests.
+                section = None
+                break
+            case _, [")"]:
+                section = None
+            case "NODES", [site] | [site, "(", ")"]:
+                graph.sites.append({"id": site})
+            case "NODES", [site, "(", x, y, ")"]:
+                graph.sites.append({"id": site, "longitude": Exact(x), "latitude": Exact(y)})
+            case "LINKS", [_, "(", source, target, ")", *figures]:
+                capacity = {"capacity": Exact(figures[0])} if "".join(figures[:1]).strip("0.(") else {}
+                graph.links.append({"source": source, "target": target, **capacity})
+            case "DEMANDS", _:
+                findings.note(f"{graph.name}: {_DEMANDS}")
+            case None | "NODES" | "LINKS", _:
+                raise InputError(
+                    f"{graph.name}, line {number}: {quote(line)} is not valid SNDlib text here. "
+                    "Write a site like North ( 6.96 50.94 ), and a link like L1 ( North South ) 0 0 0 0 ( )."
+                )
+    if section:
+        raise InputError(f"{graph.name} ends inside {quote(section)}. Copy or export the whole file again.")
 
 
 def _read_graphml(root: Element, graph: RawGraph) -> None:
@@ -179,22 +213,22 @@ def _gml_value(word: str) -> str:
     return re.sub(r"&#?\w{1,10};", lambda entity: html.unescape(entity[0]), word[1:-1]).strip()
 
 
-def _read_json(text: str, graph: RawGraph) -> None:
-    if text.count(",") > bounds.MAX_GRAPH_ITEMS:
-        raise over_limit(graph.name, bounds.MAX_GRAPH_ITEMS, "attribute values")
-    if text.count("[") + text.count("{") > bounds.MAX_GRAPH_ITEMS:
-        raise too_deep(graph.name)
-    try:
-        data = json.loads(text, parse_int=Exact, parse_float=Exact, parse_constant=str)
-    except RecursionError:
-        raise too_deep(graph.name) from None
-    except json.JSONDecodeError as error:
-        raise InputError(
-            f"{graph.name}, line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}). "
-            "Check the quotes, commas and brackets there."
-        ) from None
-    if nests_too_deep(data):
-        raise too_deep(graph.name)
+def _containerlab(topology: dict[str, Any]) -> dict[str, Any]:
+    """A containerlab topology in node-link form. An end is `node:port`, or a record that names its node."""
+    nodes, links = topology.get("nodes"), topology.get("links")
+    edges = []
+    for link in links if isinstance(links, list) else ():
+        ends = link.get("endpoints") if isinstance(link, dict) else None
+        if isinstance(ends, list):
+            names = [end.get("node") if isinstance(end, dict) else str(end).partition(":")[0] for end in ends]
+            if not {"host", "mgmt-net", "macvlan"}.intersection(map(str, names)):
+                edges.append(dict(zip(("source", "target"), names, strict=False)))
+    return {"nodes": [{"id": name} for name in nodes] if isinstance(nodes, dict) else None, "edges": edges}
+
+
+def _read_tree(data: object, graph: RawGraph) -> None:
+    if isinstance(data, dict) and isinstance(data.get("topology"), dict):
+        data = _containerlab(data["topology"])
     parts = {key.strip().lower(): value for key, value in data.items()} if isinstance(data, dict) else {}
     sites, links = parts.get("nodes", []), parts.get("links") or parts.get("edges", [])
     if not all(
@@ -222,16 +256,8 @@ def _json_attributes(item: dict[str, Any]) -> Attributes:
         for name, own in value.items()
     }
     for key, value in (nested | item).items():
-        text = (
-            value
-            if isinstance(value, str)
-            else ""
-            if value is None
-            else json.dumps(value, ensure_ascii=False)
-        )
-        if not isinstance(text, Exact):
-            # JSON can spell half of a surrogate pair, which no file can hold.
-            text = text.strip().encode(errors="replace").decode()
-        if text:
-            attributes[key.encode(errors="replace").decode()] = text
+        if text := json_cell(
+            json.dumps(value, ensure_ascii=False) if isinstance(value, dict | list) else value
+        ):
+            attributes[json_cell(key)] = text
     return attributes

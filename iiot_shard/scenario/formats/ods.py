@@ -18,6 +18,7 @@ from iiot_shard.scenario.formats.markup import scan_xml
 from iiot_shard.scenario.formats.sheets import SheetChoice, fill_merged
 
 _CELLS = ("table-cell", "covered-table-cell")
+_OF_TEXT = frozenset({"p", "h", "span", "a", "s", "tab", "line-break", "date", "time", "sheet-name", "title"})
 
 
 @dataclass
@@ -27,6 +28,9 @@ class _Content:
     name: str
     sheets: dict[str, list[Row]] = field(default_factory=dict)
     merged: dict[str, list[tuple[int, int, int]]] = field(default_factory=dict)
+    hidden: dict[str, bool] = field(default_factory=dict)
+    hiding_styles: set[str] = field(default_factory=set)
+    style: str = ""
     title: str = ""
     number: int = 0
     repeats: int = 1
@@ -38,21 +42,33 @@ class _Content:
 
     def start(self, tags: list[str], attributes: dict[str, str]) -> None:
         own = {key.rpartition(":")[2]: value for key, value in reversed(attributes.items())}
-        if tags[-2:] == ["spreadsheet", "table"]:
+        if _is_drawn(tags):
+            return
+        if tags[-1] == "style":
+            self.style = own.get("name", "")
+        elif tags[-1] == "table-properties" and own.get("display") == "false":
+            self.hiding_styles.add(self.style)
+        elif tags[-2:] == ["spreadsheet", "table"]:
             self.title, self.number = own.get("name", ""), 0
             self.sheets[self.title], self.merged[self.title] = [], []
+            self.hidden[self.title] = own.get("style-name") in self.hiding_styles
         elif tags[-1] == "table-row":
             self.cells, self.column, self.repeats = [], 0, int(own.get("number-rows-repeated", 1))
         elif tags[-1] in _CELLS:
-            self.cell, self.shown = own, []
+            # LibreOffice stores an error as the number 0, and says so in a second attribute.
+            failed = attributes.get("calcext:value-type") == "error"
+            self.cell, self.shown = {} if failed else own, []
+            self.cell |= {key: value for key, value in own.items() if key.startswith("number-")}
         elif tags[-1] in ("s", "tab") or (tags[-1] in ("p", "line-break") and self.shown):
             self.text(tags, " " * min(int(own.get("c", 1)), 10) if tags[-1] in ("s", "tab") else "\n")
 
     def text(self, tags: list[str], text: str) -> None:
-        if "p" in tags and "annotation" not in tags:
+        if "p" in tags and not _is_drawn(tags):
             self.shown.append(text)
 
     def end(self, tags: list[str]) -> None:
+        if _is_drawn(tags):
+            return
         if tags[-1] in _CELLS:
             repeats = int(self.cell.get("number-columns-repeated", 1))
             if value := _value(self.cell, "".join(self.shown)):
@@ -74,10 +90,16 @@ class _Content:
             self.number += repeats
 
 
+def _is_drawn(tags: list[str]) -> bool:
+    """Whether an element is part of a comment, a text box or another shape, and not of a cell's text."""
+    cell = next((depth for depth, tag in enumerate(tags) if tag in _CELLS), len(tags))
+    return "shapes" in tags or not _OF_TEXT.issuperset(tags[cell + 1 :])
+
+
 def _value(cell: dict[str, str], shown: str) -> str:
     kind = cell.get("value-type")
-    if kind not in ("float", "percentage", "currency") or shown.startswith("#"):
-        return shown
+    if kind not in ("float", "percentage", "currency") or shown.startswith(("#", "Err:")):
+        return cell.get("string-value") or shown
     number = cell_text(float(cell["value"]), "0" * len(shown) if re.fullmatch("0[0-9]+", shown) else "")
     if kind == "percentage":
         return Percentage(number)
@@ -107,7 +129,7 @@ def read_ods(data: bytes, choice: SheetChoice) -> Iterator[Row]:
         if xml.count(b"<") - xml.count(b"</") > bounds.MAX_XML_ELEMENTS:
             raise over_limit(choice.file, bounds.MAX_XML_ELEMENTS, "XML elements (about two a cell)")
         scan_xml(xml, choice.file, content.start, content.text, content.end)
-        title = choice.among(dict.fromkeys(content.sheets, False), content.sheets.__getitem__)
+        title = choice.among(content.hidden, content.sheets.__getitem__)
     except InputError:
         raise
     except Exception:

@@ -1,21 +1,27 @@
-"""Rows of trimmed cells from CSV, TSV or a workbook, within the limits."""
+"""Rows of trimmed cells from any kind of table, within the limits."""
 
 import csv
 import io
+import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from itertools import islice
-from pathlib import Path
 
 from iiot_shard.errors import InputError
 from iiot_shard.scenario import bounds
 from iiot_shard.scenario.findings import Findings, over_limit, printable
+from iiot_shard.scenario.formats.ansible import ini_rows, tree_inventory_rows
 from iiot_shard.scenario.formats.cells import Row
+from iiot_shard.scenario.formats.drawn_tables import aligned_rows, has_rule, markdown_rows
+from iiot_shard.scenario.formats.frames import Frame, Source
 from iiot_shard.scenario.formats.headers import header_key
+from iiot_shard.scenario.formats.kinds import parse_tree, refuse_binary, refuse_trace, syntax_of
 from iiot_shard.scenario.formats.quantities import is_number
+from iiot_shard.scenario.formats.records import tree_rows
 from iiot_shard.scenario.formats.sheets import SheetChoice
 from iiot_shard.scenario.formats.text import decode, read_bytes
 
 HEADER_SEARCH_ROWS = 50
+_ROWS_TRIED = 2000
 _INVISIBLE = " \u200b\u200e\u200f\u2060"
 
 
@@ -43,33 +49,55 @@ def find_header(rows: Sequence[Row], wanted: Collection[str]) -> tuple[tuple[int
 
 
 def read_rows(
-    path: Path,
+    path: Source,
     wanted: Collection[str],
     findings: Findings,
     encoding: str | None,
     sheet: str | None,
     known: Collection[str],
 ) -> tuple[list[Row], str]:
-    """The rows that hold something, and the separator, which is empty for a workbook.
+    """The rows that hold something, and the separator, which is empty unless they are CSV.
 
     The `wanted` headers choose the separator or the sheet; `known` names choose the code page.
     """
     name = printable(path.name)
-    data = read_bytes(path, bounds.MAX_TABLE_BYTES)
-    if read_workbook := _workbook_reader(data):
 
-        def score(top: list[Row]) -> int:
-            filled = _tidy(top, name)
-            return find_header(filled, wanted)[0][0] + (len(filled) > 1)
+    def score(top: list[Row]) -> int:
+        filled = _tidy(top, name)
+        return find_header(filled, wanted)[0][0] + (len(filled) > 1)
 
-        delimiter, rows = "", _tidy(read_workbook(data, SheetChoice(name, sheet, score, findings)), name)
+    choice, delimiter = SheetChoice(name, sheet, score, findings), ""
+    raw: Iterable[Row]
+    if isinstance(path, Frame):
+        raw = path.rows
+    elif read_workbook := _workbook_reader(data := read_bytes(path, bounds.MAX_TABLE_BYTES)):
+        raw = read_workbook(data, choice)
     else:
-        text = decode(data, name, findings, encoding, known)
-        delimiter = _find_delimiter(text, name, wanted)
-        rows = _tidy(_csv_rows(text, name, delimiter), name)
-    if not rows:
+        refuse_binary(data, name)
+        raw, delimiter = _text_rows(decode(data, name, findings, encoding, known), wanted, choice)
+    if not (rows := _tidy(raw, name)):
         raise InputError(f"{name} is empty. It needs a header row and rows below it.")
+    refuse_trace(rows, name)
     return rows, delimiter
+
+
+def _text_rows(text: str, wanted: Collection[str], choice: SheetChoice) -> tuple[Iterable[Row], str]:
+    name = choice.file
+    syntax = syntax_of(text, name)
+    if syntax in ("json", "yaml"):
+        tree = parse_tree(text, name, syntax)
+        return tree_inventory_rows(tree, name) or tree_rows(tree, name, choice.findings), ""
+    if syntax != "lines":
+        raise InputError(
+            f"{name} is {syntax.upper()}, and no table. If it is a network, name it as links. "
+            "Otherwise save it as CSV, .xlsx or JSON."
+        )
+    if rows := markdown_rows(text, choice) if has_rule(text) else ini_rows(text, name):
+        return rows, ""
+    delimiter = _find_delimiter(text, name, wanted)
+    if delimiter is None and (rows := aligned_rows(text)):
+        return rows, ""
+    return _csv_rows(text, name, delimiter or ","), delimiter or ","
 
 
 def _workbook_reader(data: bytes) -> Callable[[bytes, SheetChoice], Iterator[Row]] | None:
@@ -89,29 +117,35 @@ def _workbook_reader(data: bytes) -> Callable[[bytes, SheetChoice], Iterator[Row
     return read_xlsx
 
 
-def _find_delimiter(text: str, name: str, wanted: Collection[str]) -> str:
+def _find_delimiter(text: str, name: str, wanted: Collection[str]) -> str | None:
+    """The separator that gives most wanted headers, and then the one with which most rows agree."""
     top = text[: bounds.MEGABYTE // 4]
 
-    def score(delimiter: str) -> tuple[int, bool, int]:
+    def split(delimiter: str) -> list[Row]:
         rows: list[Row] = []
         with Findings().gather():
-            rows.extend(
-                islice((row for row in _csv_rows(top, name, delimiter) if any(row[1])), HEADER_SEARCH_ROWS)
-            )
+            rows.extend(islice((row for row in _csv_rows(top, name, delimiter) if any(row[1])), _ROWS_TRIED))
+        return rows
+
+    def score(delimiter: str) -> tuple[int, int, int, int]:
+        rows = split(delimiter)
         (names, columns), start = find_header(rows, wanted)
         # Decimal commas split the rows of a file with semicolons, but not its header.
-        return (
-            names,
-            columns > 1 and start < 5 and len({len(cells) for _, cells in rows[start:]}) == 1,
-            columns,
-        )
+        fitting = [
+            cells for _, cells in rows[start:] if len(cells) > 1 and width(cells) <= len(rows[start][1])
+        ]
+        whole = sum(not re.search("[;\t|]", "".join(cells)) for cells in fitting)
+        return names, len(fitting), whole, columns
 
-    best = max(",;\t|", key=score)
+    scores = {delimiter: score(delimiter) for delimiter in ",;\t|"}
+    best = max(scores, key=scores.__getitem__)
+    rows = split(" ")[: -1 if len(text) > len(top) else None]
+    if scores[best][-1] > 1 or not rows:
+        return best
     # Measuring tools line their numbers up with spaces. Names with spaces in them do not look like that.
-    last = top[: top.rfind("\n") if len(text) > len(top) else None].rstrip().rpartition("\n")[2].split()
-    if score(best)[2] <= 1 and len(last) > 2 and any(is_number(cell) for cell in last[2:]) and score(" ")[1]:
-        return " "
-    return best
+    start = find_header(rows, wanted)[1]
+    even = start < 5 and len({len(cells) for _, cells in rows[start:]}) == 1
+    return " " if even and any(map(is_number, rows[-1][1][2:])) else None
 
 
 def _csv_rows(text: str, name: str, delimiter: str) -> Iterator[Row]:

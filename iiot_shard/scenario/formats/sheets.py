@@ -33,8 +33,14 @@ class SheetChoice:
             return titles[index]
         if len(titles) == 1:
             return titles[0]
-        scores = [self.score(list(islice(rows(title), _TOP_ROWS))) for title in titles]
-        best = [title for title, own in zip(titles, scores, strict=True) if own == max(scores)]
+        scores = {title: self.score(list(islice(rows(title), _TOP_ROWS))) for title in titles}
+        # A hidden sheet is often an old copy, so it counts only if no other has any of the columns.
+        shown = {title: own for title, own in scores.items() if not hidden[title]}
+        if shown and max(shown.values()) >= min(2, max(scores.values())):
+            scores = shown
+        best = [title for title, own in scores.items() if own == max(scores.values())]
+        if hidden[best[0]]:
+            self.findings.note(f"{self.file}: read the hidden sheet {quote(best[0])}, since no other fits.")
         if len(best) > 1:
             self.findings.note(
                 f"{self.file}: read the sheet {quote(best[0])}, "

@@ -3,11 +3,11 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 
 from iiot_shard.errors import InputError
 from iiot_shard.scenario.findings import Findings, Reading, did_you_mean, listing, printable, quote
 from iiot_shard.scenario.formats.cells import Row
+from iiot_shard.scenario.formats.frames import Source
 from iiot_shard.scenario.formats.headers import header_key
 from iiot_shard.scenario.formats.quantities import decimal_marks, is_number
 from iiot_shard.scenario.formats.rows import find_header, read_rows, width
@@ -115,7 +115,7 @@ class Table:
 
 
 def read_table(
-    path: Path,
+    path: Source,
     wanted: Collection[str],
     findings: Findings,
     files: Files,
@@ -123,7 +123,7 @@ def read_table(
     sheet: str | None = None,
     known: Collection[str] = (),
 ) -> Table:
-    """Read CSV, TSV or a workbook. The header is the first row that has most of the `wanted` names."""
+    """Read any kind of table. The header is the first row that has most of the `wanted` names."""
     rows, delimiter = read_rows(path, wanted, findings, files.encoding, sheet, known)
     return as_table(printable(path.name), rows, delimiter, wanted, findings, files.decimal)
 

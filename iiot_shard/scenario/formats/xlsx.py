@@ -26,6 +26,8 @@ _MAX_PARTS = 1_000
 _MAX_HELD_ELEMENTS = 200_000
 """openpyxl streams rows and strings one at a time, and holds all other elements at once."""
 _MAX_TAG_BYTES = 4 * bounds.MEGABYTE
+_ESCAPE = re.compile(r"_x(00[01][0-9A-F])_")
+"""How a workbook holds a control character, such as a carriage return."""
 _UNREAD_PARTS = re.compile(r"calcChain|pivotCacheRecords|externalLinks/|comments|customXml/")
 
 
@@ -128,6 +130,9 @@ def _rows(values: Any, formulas: Any, name: str, findings: Findings) -> Iterator
         if (seen := seen + len(cells)) > 2 * bounds.MAX_CELLS:
             raise over_limit(name, bounds.MAX_CELLS, "cells")
         texts = ["" if cell.value is None else cell_text(cell.value, cell.number_format) for cell in cells]
+        texts = [
+            _ESCAPE.sub(lambda code: chr(int(code[1], 16)), own) if "_x00" in own else own for own in texts
+        ]
         for column, cell in enumerate(source):
             if cell.data_type == "f" and cells[column].value is None and cells[column].data_type == "n":
                 texts[column] = str(getattr(cell.value, "text", cell.value))

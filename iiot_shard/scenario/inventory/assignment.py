@@ -2,16 +2,21 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
 from iiot_shard.arrays import Flags, Floats, Ints
+from iiot_shard.errors import InputError
 from iiot_shard.scenario.findings import Findings, counted, listing, printable, quote
 from iiot_shard.scenario.formats.csv_out import protect, unprotect
+from iiot_shard.scenario.formats.frames import TableLike, as_source
+from iiot_shard.scenario.formats.headers import header_key
+from iiot_shard.scenario.formats.kinds import kind_of
 from iiot_shard.scenario.formats.number_columns import read_quantities
 from iiot_shard.scenario.formats.quantities import BLOCK_SIZE, LATENCY, Quantity
 from iiot_shard.scenario.formats.tables import Table, read_table
-from iiot_shard.scenario.inventory.configtx import Hosts, is_configtx, read_channels
+from iiot_shard.scenario.inventory.configtx import Hosts, read_channels
 from iiot_shard.scenario.names import Names, fold, natural_order
 from iiot_shard.scenario.scenario import Scenario
 from iiot_shard.scenario.settings import MIN_SHARD_SIZE, AssignmentColumns
@@ -43,20 +48,43 @@ class Assignment:
     """For each shard, NaN where the file gives none; None if it gives none at all."""
 
 
-def read_assignment(path: str | Path, scenario: Scenario, *, partial: bool = False) -> Assignment:
+@runtime_checkable
+class PlanLike(Protocol):
+    """A plan, which knows nodes by their positions."""
+
+    @property
+    def shard_of(self) -> Ints: ...
+
+
+@runtime_checkable
+class RunLike(Protocol):
+    """A run, whose pick knows nodes by their ids."""
+
+    def assignment_table(self) -> list[dict[str, Any]]: ...
+
+
+AssignmentLike = str | Path | TableLike | PlanLike | RunLike
+
+
+def read_assignment(path: AssignmentLike, scenario: Scenario, *, partial: bool = False) -> Assignment:
     """Read a table of `node, shard`, with optional `role`, `block_txs` and `batch_wait_ms`.
 
-    A configtx.yaml is read too: each profile with consenters is a shard.
+    It may be a file or a table in memory. A plan, a run and a configtx.yaml are read too.
 
     `partial` allows missing nodes, departed nodes, small shards and roles that the rules do not allow.
     """
     findings = Findings()
     headers = scenario.assignment_columns
+    if isinstance(path, RunLike):
+        path = path.assignment_table()
+    elif isinstance(path, PlanLike) and not hasattr(path, "columns"):
+        path = _plan_table(path, scenario)
+    source = as_source(path, "the assignment table")
     table = (
-        _deployment(Path(path), scenario, findings)
-        if is_configtx(Path(path))
+        _deployment(source, scenario, findings)
+        if isinstance(source, Path) and kind_of(source, scenario.files.encoding, "configtx") == "configtx"
         else read_table(
-            Path(path),
+            source,
             [*ASSIGNMENT_HEADER, *headers.model_dump().values()],
             findings,
             scenario.files,
@@ -78,7 +106,7 @@ def read_assignment(path: str | Path, scenario: Scenario, *, partial: bool = Fal
 
     leaders = np.full(len(names), -1, dtype=np.int64)
     is_client = scenario.never_votes & (shard_of >= 0)
-    if role is not None:
+    if role is not None and not _is_inventory_role(table, role, scenario):
         roles = _roles(table, role, {row: members[row] for row in placed}, scenario, partial)
         for row, name in roles.items():
             is_client[members[row]] = name == "client"
@@ -108,6 +136,44 @@ def read_assignment(path: str | Path, scenario: Scenario, *, partial: bool = Fal
         is_client if is_client.any() else None,
         None if np.isnan(waits).all() else waits,
     )
+
+
+def _plan_table(plan: Any, scenario: Scenario) -> list[tuple[object, ...]]:
+    """A plan as the table that says the same, so that it is checked as a file is."""
+    shard_of, shards = np.asarray(plan.shard_of), len(plan.leaders)
+    if not len(shard_of) == len(plan.voting) == scenario.size:
+        raise InputError(
+            f"The plan has {counted(len(shard_of), 'node')}, and the scenario {scenario.size:,}. "
+            "A plan knows nodes by their positions, so for a changed fleet give the run or its assignment."
+        )
+    waits = [None] * shards if plan.batch_wait_ms is None else plan.batch_wait_ms
+    placed = shard_of.dtype.kind in "iu" and 0 <= shard_of.min() <= shard_of.max() < shards
+    if not placed or not shards == len(plan.block_txs) == len(waits) == len(plan.shard_names):
+        raise InputError(
+            "The plan needs a shard for each node, and a leader and a block size for each shard."
+        )
+    roles = np.where(plan.voting, "replica", "client").tolist()
+    for shard, leader in enumerate(plan.leaders):
+        if leader not in range(scenario.size) or shard_of[leader] != shard:
+            raise InputError(f"The leader of the plan's shard {shard} is not in that shard. Choose a member.")
+        roles[leader] = "leader"
+    rows = [
+        (protect(node), protect(plan.shard_names[shard]), role, plan.block_txs[shard], waits[shard])
+        for node, shard, role in zip(scenario.node_ids, shard_of.tolist(), roles, strict=True)
+    ]
+    return [(*ASSIGNMENT_HEADER, WAIT_HEADER), *rows]
+
+
+def _is_inventory_role(table: Table, column: int, scenario: Scenario) -> bool:
+    """Whether a column called Role says what kind of device a node is, as the inventory's does."""
+    cells, key = set(map(fold, table.texts(column))) - {""}, header_key(table.header[column])
+    own = {
+        fold(cell)
+        for name, every in scenario.columns.items()
+        if header_key(name) == key
+        for cell in set(every)
+    }
+    return bool(cells - set(_ROLES)) and "leader" not in cells and 2 * len(cells & own) > len(cells)
 
 
 def _deployment(path: Path, scenario: Scenario, findings: Findings) -> Table:
@@ -153,6 +219,14 @@ def _columns(table: Table, headers: AssignmentColumns) -> list[int | None]:
     shard = first(headers.shard, "shard")
     if shard is None:
         table.require(headers.shard, 'Name yours in the scenario: [columns] shard = "your header".')
+    if (
+        not headers.role
+        and (role := first("role")) is not None
+        and {*map(fold, table.texts(role))} <= {"", *_ROLES}
+    ):
+        table.findings.note(
+            f'{table.name} gives roles, which are not read because of [columns] role = "". Remove that line.'
+        )
     return [node, shard, first(headers.role), first(headers.block_txs), first(headers.batch_wait_ms)]
 
 

@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
-from pathlib import Path
 
 from iiot_shard.errors import InputError
 from iiot_shard.scenario.findings import Findings, counted, quote
+from iiot_shard.scenario.formats.frames import Source
 from iiot_shard.scenario.formats.headers import stated_unit
 from iiot_shard.scenario.formats.number_columns import read_quantities
 from iiot_shard.scenario.formats.quantities import TRAFFIC
@@ -68,7 +68,11 @@ class _Ends:
 
 
 def read_flows(
-    path: Path, config: ScenarioFile, inventory: Inventory | None, sites: Collection[str], findings: Findings
+    path: Source,
+    config: ScenarioFile,
+    inventory: Inventory | None,
+    sites: Collection[str],
+    findings: Findings,
 ) -> list[Flow]:
     """Read the flows table. Without an inventory, only its columns and rates are checked."""
     headers = config.columns.flows.model_dump()

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import cache
-from pathlib import Path
 
 from iiot_shard.arrays import Floats
 from iiot_shard.errors import InputError
@@ -13,6 +12,7 @@ from iiot_shard.scenario.columns import best
 from iiot_shard.scenario.filters import apply_filter
 from iiot_shard.scenario.findings import Findings, counted, listing, printable, quote
 from iiot_shard.scenario.formats.cells import Row
+from iiot_shard.scenario.formats.frames import Source
 from iiot_shard.scenario.formats.headers import header_key
 from iiot_shard.scenario.formats.tables import Table, read_table
 from iiot_shard.scenario.formats.toml_out import toml_value
@@ -38,6 +38,7 @@ ROLES = {
         vocabulary.TX,
     )
 }
+OPTIONAL_ROLES = {role.name: role for role in (vocabulary.PRICE, vocabulary.ROOM, vocabulary.PEER)}
 
 
 @dataclass
@@ -106,7 +107,7 @@ class Inventory:
         return further
 
 
-def read_inventory(path: Path, config: ScenarioFile, findings: Findings) -> Inventory:
+def read_inventory(path: Source, config: ScenarioFile, findings: Findings) -> Inventory:
     """Read the nodes table, recording its faults."""
     headers: dict[str, str] = {
         name: getattr(config.columns, name) for name in (*NODE_COLUMNS, "id_within", "latitude", "longitude")

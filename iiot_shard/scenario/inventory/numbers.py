@@ -139,6 +139,8 @@ def _cells(
         if getattr(given, name) is not None and inventory.locate(header) == column:
             for row in rows:
                 cells[row] = ""
+    if NODE_NUMBERS[name].fallback == np.inf:
+        cells = ["" if cell.lower() in vocabulary.NO_LIMIT else cell for cell in cells]
     empty = np.array([not cell for cell in cells], dtype=bool)
     if labels := words_in(cells):
         entries = toml_value(dict.fromkeys(map(printable, labels), "..."))
@@ -151,7 +153,7 @@ def _cells(
         )
         return np.full(len(cells), np.nan), empty
     if kind is COST:
-        _check_one_currency(table, column, cells)
+        check_one_currency(table, column, cells)
     unit = stated_unit(getattr(config.units, name), kind)
     if name == "risk" and not unit and not column_unit(table, column, kind) and _mostly_above_one(cells):
         table.findings.note(
@@ -169,7 +171,8 @@ def _cells(
     return read_quantities(table, column, kind, np.nan, name, unit, f"units.{name}"), empty
 
 
-def _check_one_currency(table: Table, column: int, cells: list[str]) -> None:
+def check_one_currency(table: Table, column: int, cells: list[str]) -> None:
+    """Record a fault if amounts differ in their currency or their period."""
     first: dict[str, tuple[object, int]] = {}
     for row, cell in enumerate(cells):
         parts = money_parts(unit_of(cell)) if cell and has_unit(cell) else None

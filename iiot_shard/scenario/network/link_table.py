@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import Counter
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -11,10 +10,18 @@ import numpy as np
 from iiot_shard.arrays import Floats
 from iiot_shard.errors import InputError
 from iiot_shard.scenario import vocabulary
-from iiot_shard.scenario.columns import best, candidates, speaks_of_round_trips, warn_of_unused
+from iiot_shard.scenario.columns import (
+    best,
+    candidates,
+    end_pairs,
+    names_in,
+    speaks_of_round_trips,
+    warn_of_unused,
+)
 from iiot_shard.scenario.filters import apply_filter
 from iiot_shard.scenario.findings import Findings, counted, listing, quote
 from iiot_shard.scenario.formats.csv_out import unprotect
+from iiot_shard.scenario.formats.frames import Source
 from iiot_shard.scenario.formats.headers import stated_unit
 from iiot_shard.scenario.formats.number_columns import column_unit, read_quantities
 from iiot_shard.scenario.formats.quantities import BANDWIDTH, LATENCY, has_unit
@@ -37,7 +44,7 @@ _MOST_PARALLEL = 2
 """More rows than this from one site to another are taken for samples."""
 
 
-def read_links(path: Path, config: ScenarioFile, known: KnownSites, findings: Findings) -> SiteMap:
+def read_links(path: Source, config: ScenarioFile, known: KnownSites, findings: Findings) -> SiteMap:
     """Read the table that `links` names."""
     network, own = config.network, config.columns.links
     headers = {"source": own.source, "target": own.target} | (
@@ -62,6 +69,7 @@ def read_links(path: Path, config: ScenarioFile, known: KnownSites, findings: Fi
     else:
         check_size(table.name, 0, len(table.rows))
     ends = _ends(table, source, target, known, probes)
+    _doubt_ends(table, ends, known)
     latencies = _latencies(table, latency, ends, config, known)
     bandwidths = np.full(len(table.rows), np.inf)
     if bandwidth is not None:
@@ -144,7 +152,9 @@ def _ends(table: Table, source: int, target: int, known: KnownSites, probes: boo
     sites, nodes = Names(known.names), Names(known.of_node if probes else ())
     first: dict[str, str] = {}
     spelled, changed = {"": ""}, []
-    for cell in filter(None, dict.fromkeys((*table.texts(source), *table.texts(target)))):
+    cells_of_ends = [cell for cell in dict.fromkeys((*table.texts(source), *table.texts(target))) if cell]
+    spelled |= known.joined(cells_of_ends, table.name, table.findings)
+    for cell in (cell for cell in cells_of_ends if cell not in spelled):
         if (index := sites.find(cell)) is None and (node := nodes.find(cell)) is not None:
             spelled[cell] = known.of_node[nodes.names[node]]
             continue
@@ -161,6 +171,19 @@ def _ends(table: Table, source: int, target: int, known: KnownSites, probes: boo
             if not cells[end]:
                 table.fault(row, end, "the cell is empty. Name a site, or drop the row with [filter.links].")
     return [(str(spelled[cells[source]]), str(spelled[cells[target]])) for _, cells in table.rows]
+
+
+def _doubt_ends(table: Table, ends: list[tuple[str, str]], known: KnownSites) -> None:
+    """Name two other columns of ends, if they have sites of the inventory that those in use lack."""
+    lacking = set(map(fold, set(known.names).difference(*ends)))
+    for pair in end_pairs(table) if lacking else ():
+        if not lacking.isdisjoint(names_in(table, pair)):
+            source, target = (quote(table.header[column]) for column in pair)
+            table.findings.note(
+                f"{table.name} has the inventory's sites under {source} and {target}. "
+                f"Write [columns.links] source = {source} and target = {target}."
+            )
+            return
 
 
 def _latencies(

@@ -84,7 +84,7 @@ def in_service(states: Sequence[str], header: str, name: str, findings: Findings
             f"{name}: left out {counted(working.count(False), 'link')} whose {quote(header)} is "
             f'{listing(out)}. [columns.links] status = "" keeps them.'
         )
-    if doubtful:
+    if doubtful and len(set(states)) > 1:
         findings.note(
             f"{name}: links whose {quote(header)} is {listing(doubtful)} carry traffic. "
             "Drop those that do not with [filter.links]."

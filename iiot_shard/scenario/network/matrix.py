@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 from decimal import Decimal
-from pathlib import Path
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from iiot_shard.scenario.columns import is_one_of
 from iiot_shard.scenario.findings import Findings, counted, listing, printable, quote
 from iiot_shard.scenario.formats.cells import Row
 from iiot_shard.scenario.formats.csv_out import unprotect
+from iiot_shard.scenario.formats.frames import Source
 from iiot_shard.scenario.formats.headers import Unit, header_unit, title_unit
 from iiot_shard.scenario.formats.number_columns import numbers
 from iiot_shard.scenario.formats.quantities import LATENCY, has_unit, is_number
@@ -22,11 +22,12 @@ from iiot_shard.scenario.names import Names, fold
 from iiot_shard.scenario.network.links import latency_unit, one_way_share, settle_unit
 from iiot_shard.scenario.schema import Network
 from iiot_shard.scenario.settings import Files
+from iiot_shard.scenario.twins import near_twins
 
 _LABEL_SEARCH_COLUMNS = 20
 
 
-def matrix_table(path: Path, files: Files, sites: Collection[str], findings: Findings) -> Table | None:
+def matrix_table(path: Source, files: Files, sites: Collection[str], findings: Findings) -> Table | None:
     """The file as a table whose header and first column name the same sites; None if it has no such form."""
     rows, delimiter = read_rows(path, sites, findings, files.encoding, files.sheets.links, sites)
     name = printable(path.name)
@@ -134,7 +135,7 @@ def _drop_remarks(table: Table) -> None:
 
 
 def read_matrix(
-    path: Path, network: Network, files: Files, sites: Collection[str], findings: Findings
+    path: Source, network: Network, files: Files, sites: Collection[str], findings: Findings
 ) -> tuple[tuple[str, ...], Floats]:
     """The sites, and the one-way [from, to] latencies, NaN where neither direction was measured."""
     table = matrix_table(path, files, sites, findings)
@@ -190,10 +191,16 @@ def _factor(table: Table, network: Network) -> Decimal | None:
 
 
 def _site_names(table: Table) -> Names:
-    """The sites of the columns, and then those that only send. A row that nearly has a column is a slip."""
+    """The sites of the columns, and then those that only send. A row spelt almost like a column is a slip."""
     across, down = Names(map(unprotect, table.header[1:])), Names(map(unprotect, table.texts(0)))
     rowless = Names(name for name in across.names if down.find(name) is None)
-    senders = [name for name in down.names if name and across.find(name) is None and not rowless.hint(name)]
+    alone = [name for name in down.names if name and across.find(name) is None]
+    slips = near_twins([*rowless.names, *alone], companies=False)
+    if (senders := [name for name in alone if name not in slips]) and rowless.names:
+        table.findings.note(
+            f"{table.name} has no column for {listing(senders)}, and no row for {listing(rowless.names)}. "
+            "They count as different sites. Use one spelling for any that are the same."
+        )
     return Names((*across.names, *dict.fromkeys(senders)))
 
 

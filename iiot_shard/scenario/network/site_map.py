@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import networkx as nx
@@ -10,6 +10,8 @@ import networkx as nx
 from iiot_shard.arrays import Floats
 from iiot_shard.errors import InputError
 from iiot_shard.scenario.bounds import MAX_COLUMNS
+from iiot_shard.scenario.findings import Findings, quote
+from iiot_shard.scenario.names import fold
 from iiot_shard.scenario.network.geography import Place
 
 
@@ -21,6 +23,26 @@ class KnownSites:
     """The sites of the inventory, whose spelling wins."""
     of_node: Mapping[str, str] = field(default_factory=dict)
     places: Mapping[str, Place] = field(default_factory=dict)
+    other_names: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """For each column of the sites table that tells its rows apart, the site of each folded cell."""
+
+    def joined(self, ends: Collection[str], file: str, findings: Findings) -> dict[str, str]:
+        """The site of each end, if a file names its sites by another column of the sites table."""
+        own = {fold(site) for column in self.other_names.values() for site in column.values()}
+        found = {
+            header: {end: column[fold(end)] for end in ends if fold(end) in column}
+            for header, column in self.other_names.items()
+        }
+        header = max(found, key=lambda header: len(found[header]), default="")
+        direct = sum(fold(end) in own for end in ends)
+        if not found or 2 * len(found[header]) <= len(ends) or len(found[header]) <= direct:
+            return {}
+        end, site = next(iter(found[header].items()))
+        findings.note(
+            f"{file} names its sites by the column {quote(header)} of the sites table, "
+            f"so {quote(end)} is {quote(site)}."
+        )
+        return found[header]
 
 
 @dataclass

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import networkx as nx
@@ -14,7 +13,9 @@ from iiot_shard.arrays import Floats
 from iiot_shard.errors import InputError
 from iiot_shard.scenario.bounds import MAX_SITES_WITH_NODES
 from iiot_shard.scenario.findings import Findings, counted, listing, printable, quote
-from iiot_shard.scenario.formats.graph_files import is_graph_file, read_graph_file
+from iiot_shard.scenario.formats.frames import Folder
+from iiot_shard.scenario.formats.graph_files import read_graph_file
+from iiot_shard.scenario.formats.kinds import kind_of
 from iiot_shard.scenario.inventory.nodes import Inventory
 from iiot_shard.scenario.names import Names
 from iiot_shard.scenario.network.coordinates import map_of_places, read_sites
@@ -28,12 +29,12 @@ from iiot_shard.scenario.schema import ScenarioFile
 _SITES_COMPARED = 200
 
 
-def read_network(folder: Path, config: ScenarioFile, known: KnownSites, findings: Findings) -> SiteMap:
+def read_network(folder: Folder, config: ScenarioFile, known: KnownSites, findings: Findings) -> SiteMap:
     """Read the scenario's links, matrix or coordinates."""
     if config.links is not None and config.latency_matrix is not None:
         raise InputError("The scenario has both links and latency_matrix. Keep one.")
     if config.sites is not None:
-        known = replace(known, places=read_sites(folder / config.sites, config, known.names, findings))
+        known = read_sites(folder / config.sites, config, known, findings)
     if config.links is None:
         _refuse_bandwidth(
             "The scenario" if config.latency_matrix is None else "A latency matrix", config, findings
@@ -47,11 +48,11 @@ def read_network(folder: Path, config: ScenarioFile, known: KnownSites, findings
     return network
 
 
-def _read_network(folder: Path, config: ScenarioFile, known: KnownSites, findings: Findings) -> SiteMap:
+def _read_network(folder: Folder, config: ScenarioFile, known: KnownSites, findings: Findings) -> SiteMap:
     sites = known.names
     if config.links is not None:
         path = folder / config.links
-        if not is_graph_file(path):
+        if not isinstance(path, Path) or kind_of(path, config.files.encoding, "graph") != "graph":
             return read_links(path, config, known, findings)
         raw = read_graph_file(path, config.files.encoding, findings)
         unlinked = not raw.links
@@ -64,9 +65,13 @@ def _read_network(folder: Path, config: ScenarioFile, known: KnownSites, finding
         return SiteMap(raw.name, topology)
     if config.latency_matrix is not None:
         path = folder / config.latency_matrix
-        return pairwise_map(
-            printable(path.name), *read_matrix(path, config.network, config.files, sites, findings)
+        name, (ends, latency_ms) = (
+            printable(path.name),
+            read_matrix(path, config.network, config.files, sites, findings),
         )
+        joined = known.joined(ends, name, findings)
+        names = [joined.get(end, end) for end in ends]
+        return pairwise_map(name, names if len(set(names)) == len(ends) else ends, latency_ms)
     if config.sites is not None or (len(known.places) > 1 and known.places.keys() >= set(sites)):
         held = {site: known.places[site] for site in sites if site in known.places}
         return map_of_places(

@@ -3,10 +3,14 @@
 import os
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import permutations
 from pathlib import Path
 
 from iiot_shard.errors import InputError
+from iiot_shard.scenario import vocabulary
 from iiot_shard.scenario.bounds import MAX_TABLE_BYTES
+from iiot_shard.scenario.columns import candidates, names_in
 from iiot_shard.scenario.findings import Findings, printable
 from iiot_shard.scenario.formats.csv_out import csv_bytes
 from iiot_shard.scenario.formats.tables import Table
@@ -57,10 +61,10 @@ def files_around(paths: Sequence[Path], folder: Path, ask: Ask) -> tuple[dict[st
             "", "links", "links.csv", "source, target, latency_ms; without it all sites are one place"
         )
 
+    held = _likely_sites(inventory)
     if inventory and inventory.table:
-        add_inventory(
-            draft, inventory.table, ask, {site for source in network.values() for site in source.site_names()}
-        )
+        named = {site for source in network.values() for site in source.site_names(held)}
+        held = add_inventory(draft, inventory.table, ask, named)
     elif deployment:
         if network:
             raise InputError(
@@ -75,7 +79,7 @@ def files_around(paths: Sequence[Path], folder: Path, ask: Ask) -> tuple[dict[st
             f"{printable(flows.file)} lists flows of traffic. Give the inventory too, with a second --from."
         )
     for source in (*network.values(), *filter(None, [flows])):
-        _add_keys(draft, source, ask)
+        _add_keys(draft, source, ask, held)
     if not inventory and not deployment:
         files[own_nodes] = around_network.made_up_nodes(
             draft, {key: own.path for key, own in network.items()}
@@ -87,9 +91,26 @@ def files_around(paths: Sequence[Path], folder: Path, ask: Ask) -> tuple[dict[st
     return files, draft.text()
 
 
+def _likely_sites(inventory: Source | None) -> set[str]:
+    table = inventory.table if inventory else None
+    return names_in(table, [c for _, c in candidates(table, vocabulary.SITE)]) if table else set()
+
+
+def _with_lookup(sources: list[Source]) -> list[Source]:
+    """Of two lists beside a network, one that has a row for each site of the other is the sites table."""
+    lists = [source for source in sources if source.kind == "nodes"]
+    if any(_PARTS[source.kind] == "network" for source in sources):
+        for inventory, other in permutations(lists, 2):
+            held, table = _likely_sites(inventory), other.table
+            columns = [names_in(table, [c]) for c in table.unused()] if table and held else []
+            if table and any(held <= names and len(names) == len(table.rows) for names in columns):
+                return [replace(own, kind="sites") if own is other else own for own in sources]
+    return sources
+
+
 def _by_part(paths: Sequence[Path]) -> dict[str, Source]:
     sources: dict[str, Source] = {}
-    for source in map(read_source, paths):
+    for source in _with_lookup([*map(read_source, paths)]):
         part = _PARTS[source.kind]
         if other := next((own for own in sources.values() if own.file.lower() == source.file.lower()), None):
             raise InputError(f"Two of the files are called {printable(other.file)}. Rename one.")
@@ -106,15 +127,15 @@ def _key(source: Source) -> str:
     return "links" if source.kind == "graph" else source.kind
 
 
-def _add_keys(draft: Draft, source: Source, ask: Ask) -> None:
+def _add_keys(draft: Draft, source: Source, ask: Ask, held: set[str]) -> None:
     if source.table is None:
         around_network.add_graph(draft, source.path, ask)
     elif source.kind == "sites":
-        around_network.add_sites(draft, source.table)
+        around_network.add_sites(draft, source.table, held)
     elif source.kind == "flows":
         around_network.add_flows(draft, source.table, ask)
     elif source.kind == "links":
-        around_network.add_links(draft, source.table, ask)
+        around_network.add_links(draft, source.table, ask, held)
     else:
         around_network.add_matrix(draft, source.table, ask)
 

@@ -15,13 +15,14 @@ from iiot_shard.scenario.names import fold
 from iiot_shard.scenario.settings import MIN_SHARD_SIZE
 from iiot_shard.scenario.starter.classes import add_values, is_risk_scale
 from iiot_shard.scenario.starter.questions import Ask, ask_column, choose_column
+from iiot_shard.scenario.starter.sizing import add_shared_risks, choose_sizes
 from iiot_shard.scenario.starter.templates import GUESSED, MADE_UP, Draft
 
 
-def add_inventory(draft: Draft, table: Table, ask: Ask, sites: Collection[str] = ()) -> None:
+def add_inventory(draft: Draft, table: Table, ask: Ask, sites: Collection[str] = ()) -> set[str]:
     """Add `[columns]`, `[filter]`, the values that the table lacks, and its slow devices as clients.
 
-    `sites` are the names in the user's network, if there is one.
+    `sites` are the names in the user's network, if there is one. Returns the inventory's sites.
     """
     has_network = bool(sites)
     drop = _drop_rows(table)
@@ -30,16 +31,13 @@ def add_inventory(draft: Draft, table: Table, ask: Ask, sites: Collection[str] =
         drop.setdefault(table.header[found["site"]], []).append("")
         table.rows = [row for row in table.rows if row[1][found["site"]]]
     one_row_per_id = _choose_id(table, found, ask)
+    found |= choose_sizes(draft, table, ask)
     headers = {name: table.header[found[name]] for name in ("id", "id_within", *found) if name in found}
     # A column that bears our name and was not chosen would be read all the same.
     headers |= {name: "" for name in ROLES if name not in found and table.find(name) is not None}
     if not has_network:
         headers |= _coordinates(table)
     draft.map_headers("columns", headers)
-    if (group := best(table, vocabulary.GROUP)) is not None and table.find("group") is None:
-        draft.suggest("columns", "group", table.header[group], "then give each group a risk under [groups]")
-    if (role := table.find("role")) is not None and "leader" not in map(fold, table.texts(role)):
-        draft.set("columns", "role", "", "your column of that name does not say who leads a shard")
     if drop:
         draft.set("filter", "drop", drop, f"{GUESSED}: these rows are no working devices")
     if one_row_per_id:
@@ -52,6 +50,8 @@ def add_inventory(draft: Draft, table: Table, ask: Ask, sites: Collection[str] =
     if "site" in found and not all(table.texts(found["site"])):
         draft.set("defaults", "site", "unknown", MADE_UP)
     add_values(draft, table, {name: found[name] for name in NUMBERS if name in found})
+    add_shared_risks(draft, table, found)
+    return set(table.texts(found["site"])) if "site" in found else set()
 
 
 def _drop_rows(table: Table) -> dict[str, list[str]]:
@@ -167,7 +167,7 @@ def _choose_id(table: Table, found: dict[str, int], ask: Ask) -> bool:
         in_our_form = any(
             header_score(ROLES[name], table.header[c]) == OURS for name, c in found.items() if name in NUMBERS
         )
-        if in_our_form or not all(map(str.isdigit, table.texts(ours))):
+        if (in_our_form and table.find("url") is None) or not all(map(str.isdigit, table.texts(ours))):
             named.insert(0, (OURS, ours))
     has_details = best(table, vocabulary.DETAIL) is not None
     for _, column in named:

@@ -16,19 +16,24 @@ from iiot_shard.scenario.columns import (
     SURE,
     best,
     candidates,
+    end_pairs,
     find_ends,
+    header_score,
     mentions,
+    names_in,
     sample,
     speaks_of_round_trips,
 )
 from iiot_shard.scenario.findings import Findings, counted, quote
 from iiot_shard.scenario.formats.csv_out import csv_bytes
+from iiot_shard.scenario.formats.frames import Folder
 from iiot_shard.scenario.formats.graph_files import read_graph_file
 from iiot_shard.scenario.formats.headers import Unit, header_unit
 from iiot_shard.scenario.formats.number_columns import column_unit, unit_column
 from iiot_shard.scenario.formats.quantities import BANDWIDTH, LATENCY, has_unit, is_number
 from iiot_shard.scenario.formats.tables import Table
 from iiot_shard.scenario.made_up import MADE_UP_NODE, take_marks
+from iiot_shard.scenario.names import fold
 from iiot_shard.scenario.network.attributes import attribute, delay_attributes, likely_attributes
 from iiot_shard.scenario.network.matrix import matrix_unit
 from iiot_shard.scenario.network.site_map import KnownSites, SiteMap
@@ -92,9 +97,9 @@ def add_matrix(draft: Draft, table: Table, ask: Ask) -> None:
     _add_latency_keys(draft, table.name, said, matrix_unit(table), cells, ask, measured=True)
 
 
-def add_links(draft: Draft, table: Table, ask: Ask) -> None:
-    """The keys for a table of links or pings."""
-    headers = _end_headers(table)
+def add_links(draft: Draft, table: Table, ask: Ask, held: set[str]) -> None:
+    """The keys for a table of links or pings. `held` are the inventory's sites."""
+    headers = _end_headers(table, _ends_of_links(table, ask, held))
     if ragged := [
         header
         for header in headers.values()
@@ -157,19 +162,20 @@ def add_links(draft: Draft, table: Table, ask: Ask) -> None:
 
 def add_flows(draft: Draft, table: Table, ask: Ask) -> None:
     """The user's headers in a flows table."""
-    headers = _end_headers(table)
+    headers = _end_headers(table, next(iter(end_pairs(table)), None) or find_ends(table))
     if (rate := choose_column(table, vocabulary.TX, "columns.flows", ask, optional=False)) is not None:
         headers["tx_per_s"] = table.header[rate]
     draft.map_headers("columns.flows", headers)
 
 
-def add_sites(draft: Draft, table: Table) -> None:
+def add_sites(draft: Draft, table: Table, held: set[str]) -> None:
     """The user's headers in a sites table."""
     names = [c for role in (vocabulary.SITE, vocabulary.ID) for _, c in candidates(table, role)]
     texts = [c for c in table.unused() if not all(map(is_number, table.texts(c)))]
     unique = (c for c in (*names, *texts, *table.unused()) if len(set(table.texts(c))) == len(table.rows))
+    known = set(map(fold, held))
     columns = {
-        "site": next(unique, next(iter(names), 0)),
+        "site": max(unique, key=lambda c: len(known & names_in(table, [c])), default=next(iter(names), 0)),
         "latitude": best(table, vocabulary.LATITUDES),
         "longitude": best(table, vocabulary.LONGITUDES),
     }
@@ -178,9 +184,20 @@ def add_sites(draft: Draft, table: Table) -> None:
     )
 
 
-def _end_headers(table: Table) -> dict[str, str]:
+def _ends_of_links(table: Table, ask: Ask, held: set[str]) -> tuple[int, int] | None:
+    """Ask if the table names its ends in two ways, and no inventory settles which are the sites."""
+    ends, pairs = find_ends(table, held), end_pairs(table)
+    of_places = [pair for pair in pairs[1:4] if header_score(vocabulary.SITE, table.header[pair[0]])]
+    options = {table.header[pair[0]]: pair for pair in (ends, *pairs[:1], *of_places) if pair}
+    if held or len(options) < 2:
+        return ends
+    text = f"Which column of {table.name} holds the site at which a link starts?"
+    return options.get(ask(Question(text, tuple(options), "columns.links.source")) or "", ends)
+
+
+def _end_headers(table: Table, ends: tuple[int, int] | None) -> dict[str, str]:
     headers = {}
-    for name, column in zip(("source", "target"), find_ends(table) or (), strict=True):
+    for name, column in zip(("source", "target"), ends or (), strict=True):
         table.use(column, name)
         headers[name] = table.header[column]
     return headers
@@ -267,7 +284,7 @@ def made_up_nodes(draft: Draft, paths: dict[str, Path]) -> bytes:
         config = ScenarioFile.model_validate(data | dict.fromkeys(paths, "")).model_copy(
             update={key: data[key] for key in paths}
         )
-        network = read_network(Path(), config, KnownSites(), findings)
+        network = read_network(Folder(Path()), config, KnownSites(), findings)
     findings.raise_faults()
     sites = _reachable_sites(network)
     if not sites:

@@ -1,12 +1,18 @@
 """A new scenario folder: a copy of an example, or a scenario around a user's file."""
 
+import csv
+import json
 import os
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from iiot_shard.errors import InputError
 from iiot_shard.scenario.findings import did_you_mean, listing, printable, quote
+from iiot_shard.scenario.formats.cells import Exact
+from iiot_shard.scenario.formats.csv_out import protect
+from iiot_shard.scenario.formats.frames import Frame, TableLike, as_source
 from iiot_shard.scenario.starter.around_files import files_around
 from iiot_shard.scenario.starter.questions import Ask
 
@@ -26,26 +32,69 @@ def examples() -> dict[str, Path]:
 def new_scenario(
     folder: str | Path,
     *,
-    source: str | Path | Sequence[str | Path] | None = None,
+    source: str | Path | TableLike | Sequence[str | Path | TableLike] | None = None,
     example: str | None = None,
     ask: Ask | None = None,
 ) -> Path:
     """Write a scenario into a folder, replacing nothing, and return the path of its scenario.toml.
 
     `source` is the user's inventory, network, sites, flows or configtx.yaml, or a list of several of these.
-    Each is copied unchanged. `ask` is given a `Question` for each doubtful reading, and may settle it.
+    A file is copied unchanged, and a table in memory is saved. `ask` is given a `Question` for each doubtful
+    reading, and may settle it.
     """
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(
+            f"This {type(folder).__name__} is no folder. Write new_scenario(folder, source=table)."
+        )
     folder = Path(folder)
-    paths = [Path(path) for path in ([source] if isinstance(source, str | os.PathLike) else source or ())]
+    given = (
+        []
+        if source is None
+        else source
+        if isinstance(source, list | tuple) and _are_tables(source)
+        else [source]
+    )
+    paths = [as_source(own, f"table {number}") for number, own in enumerate(given, 1)]
     if paths and example is not None:
         raise InputError("A new scenario starts from a file or from an example. Give only one of the two.")
     if paths:
-        files, text = files_around(paths, folder, ask or (lambda question: None))
+        with (
+            TemporaryDirectory()
+            if any(isinstance(own, Frame) for own in paths)
+            else nullcontext("") as scratch
+        ):
+            saved = [_save(own, Path(scratch)) if isinstance(own, Frame) else own for own in paths]
+            files, text = files_around(saved, folder, ask or (lambda question: None))
         files[SCENARIO_FILE] = text.encode()
     else:
         files = _example_files(example or DEFAULT_EXAMPLE)
     _write_new(folder, files)
     return folder / SCENARIO_FILE
+
+
+def _are_tables(items: Sequence[object]) -> bool:
+    """Whether a list holds several files or tables, and not the rows of one table."""
+
+    def is_row(item: object) -> bool:
+        values = (
+            item.values() if isinstance(item, Mapping) else item if isinstance(item, list | tuple) else None
+        )
+        return values is not None and any(isinstance(own, str | int | float | None) for own in values)
+
+    return not any(map(is_row, items))
+
+
+def _save(frame: Frame, folder: Path) -> Path:
+    """A table as CSV, or as JSON if it has text that a spreadsheet would run as a formula."""
+    rows = [cells for _, cells in frame.rows]
+    path = folder / f"{frame.name.replace(' ', '-')}.csv"
+    if any(protect(cell) != cell and not isinstance(cell, Exact) for cells in rows for cell in cells):
+        path = path.with_suffix(".json")
+        path.write_text(json.dumps(rows), encoding="utf-8")
+    else:
+        with path.open("w", encoding="utf-8-sig", newline="") as file:
+            csv.writer(file).writerows(rows)
+    return path
 
 
 def _example_files(name: str) -> dict[str, bytes]:

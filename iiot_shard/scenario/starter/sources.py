@@ -1,6 +1,6 @@
 """What kind of file a user has brought."""
 
-import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -9,6 +9,7 @@ from iiot_shard.errors import InputError
 from iiot_shard.scenario import vocabulary
 from iiot_shard.scenario.columns import (
     SURE,
+    are_hosts,
     best,
     candidates,
     find_ends,
@@ -17,13 +18,14 @@ from iiot_shard.scenario.columns import (
     mentions,
     sample,
 )
+from iiot_shard.scenario.filters import sort_states
 from iiot_shard.scenario.findings import Findings, listing, printable
 from iiot_shard.scenario.formats.cells import Row
-from iiot_shard.scenario.formats.graph_files import is_graph_file, read_graph_file
+from iiot_shard.scenario.formats.graph_files import read_graph_file
+from iiot_shard.scenario.formats.kinds import kind_of
 from iiot_shard.scenario.formats.quantities import has_unit, is_number
 from iiot_shard.scenario.formats.rows import HEADER_SEARCH_ROWS, read_rows, width
 from iiot_shard.scenario.formats.tables import Table, as_table
-from iiot_shard.scenario.inventory.configtx import is_configtx
 from iiot_shard.scenario.inventory.nodes import NODE_COLUMNS, NUMBERS, ROLES
 from iiot_shard.scenario.network.attributes import attribute
 from iiot_shard.scenario.network.matrix import matrix_table
@@ -44,8 +46,8 @@ class Source:
     kind: Kind
     table: Table | None = None
 
-    def site_names(self) -> set[str]:
-        """All that may name a site in a network's file."""
+    def site_names(self, held: Collection[str] = ()) -> set[str]:
+        """All that may name a site in a network's file. `held` are the likely sites of the inventory."""
         if self.table is None:
             raw = read_graph_file(self.path, None, Findings())
             return {
@@ -56,7 +58,7 @@ class Source:
             }
         if self.kind == "latency_matrix":
             return {*self.table.header[1:], *self.table.texts(0)}
-        columns = find_ends(self.table) if self.kind == "links" else None
+        columns = find_ends(self.table, held) if self.kind == "links" else None
         return {
             cell for column in columns or self.table.unused() for cell in self.table.texts(column) if cell
         }
@@ -69,8 +71,8 @@ def read_source(path: Path) -> Source:
     file = path.name.encode(errors="replace").decode().replace("?", "_")
     if path.suffix.lower() == ".toml":
         raise InputError(f"{name} is TOML. Start from a topology, a latency matrix or an inventory.")
-    if is_graph_file(path) or is_configtx(path):
-        return Source(path, file, "graph" if is_graph_file(path) else "configtx")
+    if (kind := kind_of(path)) != "table":
+        return Source(path, file, kind)
     rows, delimiter = read_rows(path, _USUAL_HEADERS, Findings(), None, None, ())
     header = _header(rows)
     square = len(rows) <= HEADER_SEARCH_ROWS + 2 * max(len(cells) for _, cells in rows[:HEADER_SEARCH_ROWS])
@@ -138,10 +140,11 @@ def _kind(table: Table, ends: tuple[int, int] | None) -> Kind:
             return "sites"
     signs = [has(role) for role in (vocabulary.SITE, vocabulary.ADDRESS, vocabulary.SHARD)]
     signs.append(any(map(_names_devices, (table.texts(c) for _, c in candidates(table, vocabulary.CLASS)))))
+    signs.append(_has_states(table))
     only_names = all(is_one_of(header, "id name") for header in table.header)
     other_list = any(mentions(header, vocabulary.OTHER_LISTS) for header in table.header)
     # In a language that we do not know, the cells may still be addresses or names such as srv-1.
-    by_values = any(_are_hosts(sample(table.texts(column))) for column in table.unused()[:20])
+    by_values = any(are_hosts(sample(table.texts(column))) for column in table.unused()[:20])
     if table.rows and (
         devices or numbers or only_names or (not other_list and (by_values or (ids and any(signs))))
     ):
@@ -155,14 +158,10 @@ def _kind(table: Table, ends: tuple[int, int] | None) -> Kind:
     )
 
 
-def _are_hosts(cells: list[str]) -> bool:
-    kinds = " ".join([vocabulary.DEVICE_WORDS, *vocabulary.DEVICES.values()])
-    hosts = [
-        cell
-        for cell in cells
-        if re.fullmatch(r"\d+(\.\d+){3}(/\d+)?", cell) or (" " not in cell and mentions(cell, kinds))
-    ]
-    return 2 * len(hosts) > len(cells)
+def _has_states(table: Table) -> bool:
+    """Whether some column says which rows are in service."""
+    columns = [(table.header[c], table.texts(c)) for _, c in candidates(table, vocabulary.STATUS)]
+    return any(set(cells) - {"", *sort_states(header, cells)[1]} for header, cells in columns)
 
 
 def _names_devices(cells: list[str]) -> bool:

@@ -18,6 +18,7 @@ _TITLES = {
     "filter": "which rows are nodes",
     "filter.links": "which rows are links",
     "defaults": "for absent columns and empty cells",
+    "shared_risks": "probability that all nodes with one value are compromised together in one epoch",
     "rules": "what every plan must keep to",
     "limits": "the pick has the highest throughput within these",
 }

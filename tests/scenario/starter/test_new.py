@@ -27,7 +27,7 @@ def run(*arguments):
     )
 
 
-@pytest.mark.parametrize("name", ["factory", "plants", "utility"])
+@pytest.mark.parametrize("name", examples())
 def test_each_example_is_copied_and_raises_no_doubt(tmp_path, name):
     path = new_scenario(tmp_path, example=name)
     scenario = load_scenario(path)
