@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from pymoo.core.problem import ElementwiseProblem
+from pymoo.core.problem import ElementwiseProblem, Problem
 from pymoo.core.variable import Real
 from pymoo.problems import get_problem
 
@@ -87,6 +87,25 @@ def test_a_pymoo_problem_brings_its_bounds_and_constraints():
     result = minimize(problem, population=20, evaluations=600, seed=1)
     objectives, constraints = problem.evaluate(result.variables)
     assert np.array_equal(objectives, result.objectives) and (constraints <= 0).all()
+
+
+@pytest.mark.parametrize("population", [3, 12])
+@pytest.mark.parametrize("layout", [np.ndarray.tolist, np.transpose, lambda rows: list(rows.T), np.asarray])
+def test_the_values_of_a_pymoo_problem_stay_with_their_solution(layout, population):
+    def score(x):
+        return np.column_stack([x[:, 0], 1 - x[:, 0] + x[:, 1], 10 + x[:, 1]])
+
+    class Pump(Problem):
+        calls = 0
+
+        def _evaluate(self, x, out):
+            self.calls += len(x)
+            out["F"], out["G"] = layout(score(x)), layout(x - [0.9, 2])
+
+    pump = Pump(n_var=2, n_obj=3, n_ieq_constr=2, xl=0, xu=1)
+    result = minimize(pump, population=max(population, 4), evaluations=24 + population, seed=1)
+    assert (result.objectives == score(result.variables)).all() and (result.variables[:, 0] <= 0.9).all()
+    assert pump.calls == 24 + population and "_evaluate" not in vars(pump)
 
 
 def test_a_pymoo_problem_brings_its_integers_and_equalities():
