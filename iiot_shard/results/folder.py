@@ -174,7 +174,9 @@ def _is_ours(path: Path) -> bool:
     if not path.is_file():
         return False
     with path.open("rb") as file:
-        return b'"format_version"' in file.read(4096)
+        top = file.read(4096)
+    # A full disk or a power cut leaves a file that is empty, cut short or filled with zeros.
+    return b'"format_version"' in top or b'{"format_version"'.startswith(b"".join(top.strip(b"\0").split()))
 
 
 def _next_earlier(folder: Path) -> Path:

@@ -139,6 +139,14 @@ def test_earlier_results_and_the_users_own_files_are_kept(run, tmp_path):
     assert not (tmp_path / "report.pdf").exists()
 
 
+@pytest.mark.parametrize("left", [b"", b"\0" * 5000, b'{\n"form'])
+def test_a_result_that_a_crash_emptied_can_be_planned_again(run, tmp_path, left):
+    folder.replace_results(tmp_path, files_of(run))
+    (tmp_path / "result.json").write_bytes(left)
+    earlier = folder.replace_results(tmp_path, files_of(run))
+    assert open_run(tmp_path).objectives == run.objectives and (earlier / "assignment.csv").is_file()
+
+
 def test_a_users_file_is_never_replaced(run, tmp_path):
     (tmp_path / "assignment.csv").write_text("mine")
     with pytest.raises(InputError, match="Choose another folder"):
