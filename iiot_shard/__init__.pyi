@@ -28,5 +28,6 @@ from .workflows.rehearsing import rehearse as rehearse
 from .workflows.replanning import replan as replan
 from .workflows.reporting import compare as compare
 from .workflows.reporting import write_report as write_report
+from .workflows.reviewing import review as review
 from .workflows.simulating import simulate as simulate
 from .workflows.sweeping import sweep as sweep

@@ -24,6 +24,7 @@ def pick(
         typer.Option(metavar="DIR", help="Write a run folder with this pick. It may be RUN itself."),
     ] = None,
     no_check: options.NoCheck = False,
+    details: options.Details = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Pick again from a run's front, with no new search."""
@@ -36,4 +37,4 @@ def pick(
         number=number,
         check=not no_check,
     )
-    terminal.conclude(picked, out, as_json, searched=False)
+    terminal.conclude(picked, out, as_json, searched=False, details=details)

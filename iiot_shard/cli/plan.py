@@ -36,6 +36,7 @@ def plan(
     ] = False,
     workers: options.Workers = None,
     no_check: options.NoCheck = False,
+    details: options.Details = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Search for shard plans, pick the best within the limits, and write a run folder."""
@@ -51,4 +52,4 @@ def plan(
             run = api.resume(out, scenario=loaded, check=not no_check, control=control, **settings)
         else:
             run = api.plan(loaded, out, current=current, check=not no_check, control=control, **settings)
-    terminal.conclude(run, out, as_json)
+    terminal.conclude(run, out, as_json, details=details)

@@ -35,6 +35,7 @@ def replan(
     time_limit: options.TimeLimit = None,
     workers: options.Workers = None,
     no_check: options.NoCheck = False,
+    details: options.Details = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Restore the limits and rules after a change, moving few nodes, and write the moves in order."""
@@ -42,4 +43,4 @@ def replan(
     settings = given(max_moves=max_moves, overlap=overlap, seed=seed, effort=effort)
     with terminal.watching(workers, time_limit) as control:
         run = api.replan(loaded, current, out, check=not no_check, control=control, **settings)
-    terminal.conclude(run, out, as_json)
+    terminal.conclude(run, out, as_json, details=details)

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 from iiot_shard.model.figures import FIGURES, Figure
 from iiot_shard.report.charts.data import Chart
 
-Tone = Literal["plain", "lead", "aside", "warning", "note", "code"]
+Tone = Literal["plain", "lead", "aside", "warning", "risk", "note", "code"]
 # Control characters, those that reorder the text around them, and those that XML cannot hold.
 UNSEEN = r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
 _UNSEEN = re.compile(UNSEEN)
@@ -33,7 +33,10 @@ class Cell(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """`marked` is the row to stress. A page keeps a `folded` table closed, and shows `tiles` side by side."""
+    """`marked` is the row to stress. A page keeps a `folded` table closed, and shows `tiles` side by side.
+
+    A tile's row has its label, its value and a remark.
+    """
 
     title: str
     header: tuple[str, ...]
@@ -50,7 +53,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Text:
-    """A paragraph, or a line of "code". A "warning" stands against deploying, and a "note" does not."""
+    """A paragraph, or a line of "code". Of the boxes, only a "warning" stands against deploying."""
 
     text: str
     tone: Tone = "plain"
@@ -77,6 +80,8 @@ class Section:
     label: str
     title: str
     blocks: Sequence[Block]
+    fold: tuple[int, str] | None = None
+    """How many blocks a page shows, and what it calls the rest, which it keeps closed."""
 
 
 @dataclass(frozen=True)

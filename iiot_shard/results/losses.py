@@ -1,13 +1,15 @@
-"""What the loss of each site, and of each link that splits the network, would stop."""
+"""What the loss of each site or link would stop, and who alone could take a shard."""
 
 import json
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 
 from iiot_shard.errors import InputError
-from iiot_shard.model.outages import Outages, sides, struck
+from iiot_shard.model.control import holdings, watched_columns
+from iiot_shard.model.outages import Outages, parts, sides
 from iiot_shard.model.plan import Plan
 from iiot_shard.model.quorums import quorum, tolerated
 from iiot_shard.model.rules import shard_count_range
@@ -15,122 +17,168 @@ from iiot_shard.scenario.findings import counted
 from iiot_shard.scenario.scenario import Cap, Outage, Scenario
 from iiot_shard.scenario.settings import MIN_SHARD_SIZE
 
+COMPANIES = ("company", "organisation", "organization", "owner", "msp_id")  # columns that name a firm
 SAFE_SHARE = 0.33  # of a shard of any size, this is at most f members
 SUGGESTED_SURVIVAL = 0.95
+TRIED = 50  # losses, for one that a plan could survive
 NAMED = 2  # sites, links or shards in a sentence
 
 
 @dataclass(frozen=True)
 class Loss:
-    """One site's nodes stop, or one link fails and cuts the smaller side off. Shares are of all traffic."""
+    """A site is lost with its routers, or a link fails and cuts a side off. Shares are of all traffic."""
 
     kind: Literal["site", "link"]
     name: str
     stopped_shards: tuple[str, ...]
-    """The shards that have a quorum nowhere."""
+    """The shards that can commit nowhere."""
     own_share: float
     """What stops at the lost site, or on the side that is cut off."""
     stopped_share: float
-    """What stops elsewhere."""
+    """What stops elsewhere, at the sites that a lost site cuts off too."""
     survival: float
     """The plan's survival, were this the only outage."""
-    overrun_shards: tuple[str, ...]
-    """The shards of which this site holds more than f members. Whoever takes the site takes them."""
+    planned: bool
+    """Whether the scenario has this outage."""
     outage: Outage
 
 
+@dataclass(frozen=True)
+class Holder:
+    """A value of a column that alone holds more members of a shard than the shard tolerates."""
+
+    column: str
+    probability: float
+    """Its shared risk, which SIP counts; 0 if it has none."""
+    text: str
+
+
+@lru_cache(maxsize=1)
 def losses(scenario: Scenario, plan: Plan) -> tuple[Loss, ...]:
     """Every single loss, those that stop most elsewhere first."""
     by_site = np.split(
         np.argsort(scenario.site_of, kind="stable"), np.bincount(scenario.site_of).cumsum()[:-1]
     )
-    single = [Outage(site, "down", nodes, None) for site, nodes in zip(scenario.sites, by_site, strict=True)]
-    nobody = np.empty(0, np.int64)
+    nobody, held = np.empty(0, np.int64), dict(zip(scenario.sites, by_site, strict=True))
+    sites = dict.fromkeys((*held, *(sorted(scenario.topology) if scenario.has_links else ())))
+    single = [Outage(site, "down", held.get(site, nobody), sites=(site,)) for site in sites]
     links = sorted(map(sorted, sides(scenario))) if scenario.has_links else []
     single += [Outage(f"{a} to {b}", "cut", nobody, (a, b)) for a, b in links]
-    outages, sizes, names = Outages(scenario, single), plan.sizes, np.array(plan.shard_names, object)
-    members, stopped, shares = outages.split(plan)[0], outages.traffic(plan)[1], outages.shares(plan)
-    quorums, limits = (np.array([rule(size) for size in sizes.tolist()]) for rule in (quorum, tolerated))
-    found, offered = [], scenario.offered_tx_per_s
-    for outage, row in zip(single, outages.row_of, strict=True):
+    outages, names = Outages(scenario, [*single, *scenario.outages]), np.array(plan.shard_names, object)
+    goes_on, stopped, shares = outages.goes_on(plan), outages.traffic(plan)[1], outages.shares(plan)
+    found, offered, planned = [], scenario.offered_tx_per_s, set(outages.row_of[len(single) :])
+    for outage, row in zip(single, outages.row_of, strict=False):
         if row is not None:
             down = outage.kind == "down"
             found.append(
                 Loss(
                     "site" if down else "link",
                     outage.name,
-                    tuple(names[members[:, row].max(axis=0) < quorums]),
+                    tuple(names[~goes_on[:, row].any(axis=0)]),
                     float(outages.origin[outage.nodes].sum() if down else stopped[1, row]) / offered,
-                    float(stopped[0, row]) / offered,
+                    float(stopped[:, row].sum() if down else stopped[0, row]) / offered,
                     float(shares[row]),
-                    tuple(names[sizes - members[0, row] > limits]) if down else (),
+                    row in planned,
                     outage,
                 )
             )
     return tuple(
-        sorted(found, key=lambda loss: (-loss.stopped_share, -len(loss.overrun_shards), -loss.own_share))
+        sorted(found, key=lambda loss: (-loss.stopped_share, -len(loss.stopped_shards), -loss.own_share))
     )
 
 
+def survivals(scenario: Scenario, plan: Plan) -> list[tuple[Outage, float]]:
+    """The scenario's own outages with the plan's survival in each, the worst first."""
+    if not scenario.outages:
+        return []
+    shares = (outages := Outages(scenario)).shares(plan).tolist()
+    each = (1.0 if row is None else shares[row] for row in outages.row_of)
+    return sorted(zip(scenario.outages, each, strict=True), key=lambda pair: pair[1])
+
+
+def party_columns(scenario: Scenario) -> list[str]:
+    """The columns whose values may act or fail as one: the company first, then the site, then the others."""
+    watched = watched_columns(scenario)
+    firms = [name for name in COMPANIES if (found := scenario.column(name)) and found[0]][:1]
+    return list(dict.fromkeys((*firms, "site", *watched)))
+
+
+def holders(scenario: Scenario, plan: Plan) -> list[Holder]:
+    """For each column that has one, the worst: one that SIP does not count, or else the likeliest to fall."""
+    found, risks = [], {risk.column: risk.probability for risk in scenario.shared_risks}
+    for column in party_columns(scenario):
+        held = holdings(scenario, plan, column)
+        values, shards = np.nonzero(held > tolerated(plan.sizes))
+        if len(values):
+            risk = risks.get(column, scenario.group_risk if column == "group" else np.zeros(len(held)))[
+                values
+            ]
+            worst = np.lexsort((-held[values, shards] / plan.sizes[shards], -risk, risk > 0))[0]
+            value, shard, others = values[worst], shards[worst], len(np.unique(shards)) - 1
+            size, name = int(plan.sizes[shard]), (scenario.column(column) or ((),))[0][value]
+            party = "organisation" if column == "msp_id" else column
+            text = (
+                f"{party[0].upper()}{party[1:]} {name} holds {held[value, shard]} of the {size} members "
+                f"of shard {plan.shard_names[shard]}, so whoever takes that {party} takes the shard"
+            )
+            text += f" (and likewise {counted(others, 'more shard')})." if others else "."
+            found.append(Holder(column, float(risk[worst]), text))
+    return found
+
+
 def loss_warning(scenario: Scenario, plan: Plan) -> str | None:
-    """One warning on the losses that reach beyond their site, with the lines that plan for them."""
+    """One warning on what no limit bounds, with the lines that plan for it.
+
+    That is a loss that reaches beyond its site, and a site that can take a shard and has no shared risk.
+    """
     if len(scenario.sites) == 1:
         return None
-    found = losses(scenario, plan)
-    planned = {_identity(scenario, o) for o in scenario.outages} if scenario.limits.min_survival else set()
-    spreading = [s for s in found if s.stopped_share and _identity(scenario, s.outage) not in planned]
-    holding = [loss for loss in found if loss.overrun_shards]
-    sentences = [_spreading_text(spreading)] if spreading else []
+    bounded = bool(scenario.limits.min_survival)
+    spreading = [s for s in losses(scenario, plan) if s.stopped_share and not (s.planned and bounded)]
+    sentences = [spreading_text(spreading[0]), *_others_text(spreading[1:])] if spreading else []
     lines = _outage_lines(scenario, spreading)
-    if holding:
-        sentences.append(_holding_text(scenario, plan, holding))
-        # Shards that must run on when cut off cannot also be spread.
-        local = any(line.startswith("cut") for line in lines) or any(not down for down, _ in planned)
-        if not _can_spread(scenario):
-            sentences.append("Avoiding that takes enough voting nodes at four sites or more.")
-        elif not local:
-            lines += ["[[rules.cap]]", 'column = "site"', f'max_share = "{SAFE_SHARE:.0%}"']
+    for holder in holders(scenario, plan):
+        if holder.column == "site" and not holder.probability:
+            sentences += [holder.text, "SIP counts that only if site is under [shared_risks]."]
+            # Shards that must run on when cut off cannot also be spread.
+            local = any(line.startswith(("cut", "lose")) for line in lines)
+            local |= bounded and any(outage.kind != "down" for outage in scenario.outages)
+            if not _can_spread(scenario):
+                sentences.append("Avoiding it takes enough voting nodes at four sites or more.")
+            elif not local:
+                lines += ["[[rules.cap]]", 'column = "site"', f'max_share = "{SAFE_SHARE:.0%}"']
     if lines:
-        unset = "[[outages]]" in lines and not scenario.limits.min_survival
+        unset = "[[outages]]" in lines and not bounded
         limit = f"set min_survival = {SUGGESTED_SURVIVAL} under [limits] and " if unset else ""
         sentences.append(f"To plan for this, {limit}add to the scenario:")
     return "\n    ".join([" ".join(sentences), *lines]) or None
 
 
-def _identity(scenario: Scenario, outage: Outage) -> tuple[bool, bytes]:
-    return outage.kind == "down", struck(scenario, outage).astype(np.int64).tobytes()
+def spreading_text(loss: Loss) -> str:
+    """What a loss stops elsewhere."""
+    stops = f"{_shards(loss.stopped_shards)}, and " if loss.stopped_shards else ""
+    return f"Losing {_place(loss)} stops {stops}{loss.stopped_share:.1%} of all traffic at other sites."
 
 
-def _spreading_text(spreading: list[Loss]) -> str:
-    worst = spreading[0]
-    stops = f"{_shards(worst.stopped_shards)}, and with that " if worst.stopped_shards else ""
-    text = f"Losing {_place(worst)} stops {stops}{worst.stopped_share:.1%} of all traffic at other sites."
+def _others_text(spreading: list[Loss]) -> list[str]:
     others = [
         f"{kind}{'s' * (len(names) > 1)} {_listed(names)}"
         for kind in ("site", "link")
-        if (names := tuple(loss.name for loss in spreading[1:] if loss.kind == kind))
+        if (names := tuple(loss.name for loss in spreading if loss.kind == kind))
     ]
-    return text + (f" The loss of {', or of '.join(others)} also stops traffic elsewhere." if others else "")
-
-
-def _holding_text(scenario: Scenario, plan: Plan, holding: list[Loss]) -> str:
-    worst, shards = holding[0], {name for loss in holding for name in loss.overrun_shards}
-    members = plan.members(plan.shard_names.index(worst.overrun_shards[0]))
-    held = int((scenario.site_of[members] == scenario.sites.index(worst.name)).sum())
-    more = f" (and likewise {counted(len(shards) - 1, 'more shard')})" * (len(shards) > 1)
-    return (
-        f"Site {worst.name} holds {held} of the {len(members)} members of shard {worst.overrun_shards[0]}, "
-        f"which tolerates {tolerated(len(members))}: whoever takes that site takes the shard{more}."
-    )
+    return [f"The loss of {', or of '.join(others)} also stops traffic elsewhere."] if others else []
 
 
 def _outage_lines(scenario: Scenario, spreading: list[Loss]) -> list[str]:
-    """For the worst loss that a plan could survive. That takes a quorum of nodes behind a link."""
-    for loss in spreading:
-        if loss.kind == "site":
+    """For the worst loss that a plan could survive. That takes a quorum of nodes in each part it cuts off."""
+    for loss in spreading[:TRIED]:
+        part_of = parts(scenario, loss.outage)
+        cut_off = part_of > 0
+        if not cut_off.any():
             return ["[[outages]]", 'down = { each = "site" }']
-        if (~scenario.never_votes[struck(scenario, loss.outage)]).sum() >= quorum(MIN_SHARD_SIZE):
-            return ["[[outages]]", f"cut = {json.dumps(loss.outage.link, ensure_ascii=False)}"]
+        if np.bincount(part_of[cut_off] - 1, ~scenario.never_votes[cut_off]).min() >= quorum(MIN_SHARD_SIZE):
+            key, names = ("lose", loss.outage.sites) if loss.kind == "site" else ("cut", loss.outage.link)
+            return ["[[outages]]", f"{key} = {json.dumps(names, ensure_ascii=False)}"]
     return []
 
 

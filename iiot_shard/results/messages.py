@@ -3,6 +3,7 @@
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from math import inf
 
+from iiot_shard.model.breakdown import Bottleneck
 from iiot_shard.model.figures import FIGURES, Figure
 from iiot_shard.model.figures import sip_text as sip_text
 from iiot_shard.model.figures import td_text as td_text
@@ -15,8 +16,13 @@ from iiot_shard.results.picker import Relaxation, relaxations, root_shortfalls
 from iiot_shard.results.run import Run
 from iiot_shard.scenario.findings import counted as counted
 
-AIMED_AT = {"max-throughput": "tp", "cheapest": "cost", "lowest-delay": "td_ms", "safest": "sip"}
-"""The figure that each rule makes best. The other rules weigh several."""
+_BOUNDS = {
+    "link": "the link from {}",
+    "uplink": "the uplink of {}",
+    "processor": "the processor of {}",
+    "latency": "the latency to {}",
+    "min_interval": "min_block_interval_ms",
+}
 
 
 def gap_text(margin: Margin) -> str:
@@ -75,7 +81,7 @@ def advice(run: Run) -> list[str]:
 
 def aimed_figure(run: Run) -> Figure:
     """The figure in which advice counts its gains."""
-    key = AIMED_AT.get(run.rule.name, "tp") if run.rule else "tp"
+    key = run.rule.best if run.rule else "tp"
     return FIGURES["tp_low" if key == "tp" and run.scenario.uncertainty else key]
 
 
@@ -104,6 +110,28 @@ def advice_lines(run: Run) -> list[str]:
     if run.advice:
         lines = [run.advice.cause, *(f"{c.action}: {outcome_text(run, c)}." for c in run.advice.changes)]
     return lines + (advice(run) if run.rule and not run.meets_limits else [])
+
+
+def bottleneck_text(bound: Bottleneck) -> str:
+    """What bounds TP, in a sentence."""
+    where = f", in shard {bound.shard}" if bound.shard else ""
+    return f"TP is bounded by {_BOUNDS[bound.kind].format(bound.name)}{where}."
+
+
+def simulated_text(run: Run) -> str:
+    """What the check measured, such as "980 tx/s, a TD of 52.0 ms and at the peak a p99 of 87.0 ms"."""
+    parts = []
+    for row in run.check.rows if run.check else ():
+        if row.case == "as_planned" and row.simulated_tp is not None and row.simulated_td_ms is not None:
+            parts += [tp_text(row.simulated_tp), f"a TD of {td_text(row.simulated_td_ms)}"]
+    if run.check and run.check.peak and (p99_ms := run.check.peak.p99_ms) is not None:
+        parts.append(f"at the peak a p99 of {td_text(p99_ms)}")
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def plan_name(run: Run) -> str:
+    """What to call the pick at the start of a sentence."""
+    return "Your design" if run.own_design else f"Plan {run.pick_index + 1}"
 
 
 def gain_text(run: Run, baseline: Baseline) -> str:

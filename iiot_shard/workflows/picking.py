@@ -25,7 +25,9 @@ def pick(
     run = with_todays_figures(run if isinstance(run, Run) else open_run(run))
     if limits is not None:
         run = under_limits(run, limits)
-    if number is None:
+    if run.own_design and number is None:
+        index, rule = 0, None
+    elif number is None:
         rule = rule_of(run.scenario, rule or run.rule)
         run.scenario.require_numbers(rule.name)
         index = pick_index([scored.objectives for scored in run.front], run.scenario, rule)

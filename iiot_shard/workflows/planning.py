@@ -80,6 +80,10 @@ def resume(
     out = Path(out)
     run = folder.open_latest(out)
     folder.claim(out)
+    if run.own_design:
+        raise InputError(
+            f"{out} holds your own design, and no search. To start from it, run `plan --current`."
+        )
     if run.migration:
         raise InputError(
             f"{out} was made by `replan`, which cannot be resumed. Run `replan` with more --effort."

@@ -39,7 +39,8 @@ def test_the_table_equals_brute_force(seed):
     scenario, plan = random_case(seed)
     found = losses(scenario, plan)
     splitting = [o for o in scenario.outages if o.link and sum(map(bool, brute_parts(scenario, o))) == 2]
-    assert [loss.kind for loss in found].count("link") == len(splitting) == len(found) - len(scenario.sites)
+    assert [loss.kind for loss in found].count("link") == len(splitting)
+    assert {loss.name for loss in found} >= set(scenario.sites)
     for loss in found:
         pieces = brute_parts(scenario, loss.outage)
         going = sum(brute_traffic(scenario, plan, part)[0] for part in pieces)
@@ -47,11 +48,35 @@ def test_the_table_equals_brute_force(seed):
         assert loss.survival == pytest.approx(brute_survival(scenario, plan, [loss.outage]))
         for shard, name in enumerate(plan.shard_names):
             members = set(plan.members(shard).tolist())
-            f = (len(members) - 1) // 3
-            held = len(members & set(loss.outage.nodes.tolist()))
-            assert (name in loss.overrun_shards) == (held > f)
-            quorate = any(2 * len(members & part) > len(members) + f for part in pieces)
+            quorate = any(2 * len(members & part) > len(members) + (len(members) - 1) // 3 for part in pieces)
             assert (name in loss.stopped_shards) == (not quorate)
+
+
+def test_a_site_is_lost_with_its_routers(tmp_path):
+    # The hub holds one member of four, so the shard would outlive its nodes, but not its routers.
+    scenario = fleet(tmp_path, RING, 1, [("north", site) for site in RING[1:]])
+    worst = losses(scenario, plan_of([0] * 4))[0]
+    assert (worst.name, worst.own_share, worst.stopped_share) == ("north", 0.25, 0.75)
+
+
+def test_a_site_that_only_routes_can_be_lost_and_planned_for(tmp_path):
+    star = RING[:2], 4, [("hub", site) for site in RING[:2]]
+    mixed, local = plan_of([0, 1] * 4), plan_of([0] * 4 + [1] * 4)
+    warning, lines = loss_warning(fleet(tmp_path, *star), mixed).split("\n", 1)
+    assert "Losing site hub stops shards 1, 2, and 100.0% of all traffic" in warning
+    advised = Outages(fleet(tmp_path, *star, toml=lines))
+    assert (advised.survival(mixed), advised.survival(local)) == (0, 1)
+
+
+def test_a_site_with_a_shared_risk_is_in_sip_and_gets_no_warning(tmp_path):
+    links, local = [RING[:2]], plan_of([0] * 4 + [1] * 4)
+    assert "takes the shard" in loss_warning(fleet(tmp_path, RING[:2], 4, links), local)
+    assert (
+        loss_warning(fleet(tmp_path, RING[:2], 4, links, '[shared_risks]\nsite = { "*" = 1e-5 }'), local)
+        is None
+    )
+    partly = fleet(tmp_path, RING[:2], 4, links, "[shared_risks]\nsite = { north = 1e-5 }")
+    assert "Site south holds 4 of the 4" in loss_warning(partly, local)
 
 
 def test_one_site_holds_a_shard(tmp_path):

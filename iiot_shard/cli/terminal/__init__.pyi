@@ -2,6 +2,8 @@ from .comparison import print_picks as print_picks
 from .comparison import read_formats as read_formats
 from .comparison import read_runs as read_runs
 from .evaluation import print_evaluation as print_evaluation
+from .evaluation import print_review as print_review
+from .evaluation import write_assignment as write_assignment
 from .fabric import print_measurement as print_measurement
 from .fabric import print_rehearsal as print_rehearsal
 from .flags import holds_run as holds_run

@@ -6,8 +6,8 @@ from pathlib import Path
 from iiot_shard.cli.options import print_json
 from iiot_shard.cli.terminal.figures import figures_json
 from iiot_shard.cli.terminal.tables import print_table
-from iiot_shard.model.figures import shown
 from iiot_shard.report.formats.files import check_format
+from iiot_shard.report.sections.front import Columns
 from iiot_shard.results.run import Impossible, Run
 from iiot_shard.workflows.reporting import open_entries
 
@@ -37,18 +37,16 @@ def print_picks(
     if as_json:
         print_json({"runs": picks, "impossible": [{"run": i.label, "reason": i.reason} for i in impossible]})
         return
-    texts = [{f.short: f.text(value) for f, value in shown(run.objectives)} for run in runs.values()]
-    names = list(dict.fromkeys(name for row in texts for name in row))
+    columns = Columns(*runs.values())
     rows = [
         (
             label,
-            str(run.plan.shards),
-            *(row.get(n, "") for n in names),
+            *(cell.text for cell in columns.cells(run.front[run.pick_index])),
             "met" if run.meets_limits else "MISSED",
         )
-        for (label, run), row in zip(runs.items(), texts, strict=True)
+        for label, run in runs.items()
     ]
-    print_table([("Run", "Shards", *names, "Limits"), *rows], f"<>{'>' * len(names)}<")
+    print_table([("Run", *columns.header, "Limits"), *rows], f"<{'>' * len(columns.header)}<")
     for each in impossible:
         print(f"\n{each.label} is impossible. {each.reason}")
     print(f"\nReport: {report}" if report else "\nAdd --out DIR to write a report.")

@@ -1,122 +1,90 @@
 """What the commands print about a plan: a summary for people, or JSON."""
 
 import sys
-from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
 import typer
 
 from iiot_shard.cli.options import INTERRUPTED, LIMITS_MISSED, print_json, warn
-from iiot_shard.cli.terminal.figures import figures_json
+from iiot_shard.cli.terminal.figures import (
+    figures_json,
+    plan_json,
+    print_answers,
+    print_figures,
+    print_shards,
+)
 from iiot_shard.cli.terminal.moves import moves_data, print_moves
-from iiot_shard.cli.terminal.tables import SHARDS_SHOWN, print_table, print_wrapped
-from iiot_shard.model.breakdown import Bottleneck
-from iiot_shard.model.evaluator import Evaluator, ShardFigures
-from iiot_shard.model.figures import shown, sip_text, td_text, tp_text
-from iiot_shard.model.limits import margins, meets_limits, shortfalls
-from iiot_shard.model.plan import Objectives
-from iiot_shard.results import messages
+from iiot_shard.cli.terminal.tables import print_table, print_wrapped
+from iiot_shard.model.evaluator import Evaluator
+from iiot_shard.model.figures import td_text, tp_text
+from iiot_shard.model.limits import meets_limits, shortfalls
+from iiot_shard.results import decision, messages
 from iiot_shard.results.check import PickCheck
 from iiot_shard.results.picker import relaxations
 from iiot_shard.results.run import Run
 from iiot_shard.results.verdict import Verdict, verdict
 from iiot_shard.scenario.findings import counted
-from iiot_shard.scenario.scenario import Scenario
-
-_BOUNDS = {
-    "link": "the link from {}",
-    "uplink": "the uplink of {}",
-    "processor": "the processor of {}",
-    "latency": "the latency to {}",
-    "min_interval": "min_block_interval_ms",
-}
 
 
 def conclude(run: Run, out: Path | None, as_json: bool, searched: bool = True, details: bool = False) -> None:
     """Print the run, and exit with the status that it calls for."""
-    judged = verdict(run)
-    if as_json:
-        print_json(_run_data(run) | {"verdict": asdict(judged)})
-        warn([*judged.missing, *judged.warnings, *([] if run.meets_limits else messages.advice_lines(run))])
-    else:
-        _print_run(run, judged)
-        sys.stdout.flush()
-        warn(judged.warnings)
-        files = {"Report": "report.html", "Plan": "assignment.csv"} | (
-            {"Moves": "moves.csv"} if run.migration else {}
-        )
-        lines = [f"{label + ':':7} {out / name}" for label, name in files.items() if out]
-        print("", *lines or ["Add --out DIR to write this pick."], sep="\n")
+    print_run(run, out, as_json, details)
     if searched and run.status == "interrupted":
         raise typer.Exit(INTERRUPTED)
     if not run.meets_limits:
         raise typer.Exit(LIMITS_MISSED)
 
 
-def print_objectives(found: Objectives, scenario: Scenario) -> None:
-    """The plan's figures, each beside its limits."""
-    beside, rows = margins(found, scenario), []
-    for figure, value in shown(found):
-        own = (m for m in beside if m.figure is figure)
-        remarks = "; ".join(("" if m.met else "MISSED: ") + messages.gap_text(m) for m in own)
-        named = figure.short.lower() in figure.name.lower()
-        rows.append(
-            (figure.name if named else f"{figure.name} ({figure.short})", figure.text(value), remarks)
-        )
-    print_table(rows, "<><")
+def print_run(run: Run, out: Path | None, as_json: bool, details: bool) -> None:
+    """The decision, with `details` all the rest, and where the files are."""
+    judged, evaluator = verdict(run), Evaluator(run.scenario)
+    remarks = [text for text in decision.remarks(evaluator, run.plan) if text not in judged.warnings]
+    if as_json:
+        print_json(run_json(run, evaluator))
+        advice = [] if run.meets_limits else messages.advice_lines(run)
+        warn([*judged.missing, *judged.warnings, *remarks, *advice])
+        return
+    _print_headline(run, judged)
+    risks = decision.largest_risks(run.scenario, run.plan, run.objectives.sip)
+    print_answers(decision.answers(run, evaluator), risks, run.scenario, run.plan)
+    print_figures(run.objectives, run.scenario, every=details)
+    if details:
+        print_shards(evaluator.shard_figures(run.plan), evaluator.bottleneck(run.plan))
+        _print_check(run.check)
+        _print_baselines(run)
+    elif simulated := messages.simulated_text(run):
+        print_wrapped([f"A simulation measured {simulated}."], "  ")
+    print_wrapped(remarks, "  ")
+    print_moves(run)
+    if lines := messages.advice_lines(run)[: None if details or not run.meets_limits else 2]:
+        print("\nAdvice:")
+        print_wrapped(lines, "  - ")
+    sys.stdout.flush()
+    warn(judged.warnings)
+    files = {"Report": "report.html", "Plan": "assignment.csv"}
+    files |= {"Moves": "moves.csv"} if run.migration else {}
+    lines = [f"{label + ':':7} {out / name}" for label, name in files.items() if out]
+    more = ["Add --details for the shards, the simulation and all advice."] * (not details)
+    print("", *lines or ["Add --out DIR to write this pick."], *more, sep="\n")
 
 
-def print_shards(shards: Sequence[ShardFigures], bound: Bottleneck) -> None:
-    """The shards, or the fullest of many, and what holds throughput back."""
-    listed = shards if len(shards) <= SHARDS_SHOWN else sorted(shards, key=lambda s: -s.utilisation)[:10]
-    columns = {
-        "Shard": [s.name for s in listed],
-        "Leader": [s.leader for s in listed],
-        "Members": [str(s.size) for s in listed],
-        "Clients": [f"{s.clients:,}" if s.clients else "" for s in listed],
-        "Block": [str(s.block_txs) for s in listed],
-        "Wait": ["" if s.batch_wait_ms is None else td_text(s.batch_wait_ms) for s in listed],
-        "Round": [td_text(s.round_ms) for s in listed],
-        "Interval": [td_text(s.interval_ms) for s in listed],
-        "Failure": [sip_text(s.failure_probability) for s in listed],
-        "Full": [f"{s.utilisation:.0%}" for s in listed],
-    }
-    used = [(header, *cells) for header, cells in columns.items() if any(cells)]
-    print()
-    print_table(zip(*used, strict=True), "<<".ljust(len(used), ">"))
-    if len(listed) < len(shards):
-        print(f"  The {len(listed)} fullest of {len(shards)} shards.")
-    where = f", in shard {bound.shard}" if bound.shard else ""
-    print_wrapped([f"TP is bounded by {_BOUNDS[bound.kind].format(bound.name)}{where}."], "  ")
-
-
-def _print_run(run: Run, judged: Verdict) -> None:
+def _print_headline(run: Run, judged: Verdict) -> None:
     scenario = run.scenario
     inside = sum(meets_limits(scored.objectives, scenario) for scored in run.front)
-    found = f"{counted(len(run.front), 'plan')} on the front, {inside or 'none'} within the limits"
-    print(f"{scenario.name}: {scenario.size:,} nodes, {found}.\n")
+    found = f"{counted(len(run.front), 'plan')} on the front, {inside or 'none'} within the limits."
+    found += f" Picked by {run.rule.name}." if run.rule and inside else ""
+    print_wrapped(
+        [f"{scenario.name}: {scenario.size:,} nodes, {'in your design.' if run.own_design else found}"]
+    )
+    print()
     print_wrapped(filter(None, [judged.one_shard, f"{judged.headline}."]))
     print_wrapped(judged.missing, "  - ")
 
-    how = "Chosen" if run.rule is None else f"Pick ({run.rule.name})" if inside else "Nearest to the limits"
-    clients = int((~run.plan.voting).sum())
-    roles = f", {counted(scenario.size - clients, 'member')}, {counted(clients, 'client')}" * bool(clients)
-    print(f"\n{how}: plan {run.pick_index + 1}, {counted(run.plan.shards, 'shard')}{roles}")
-    print_objectives(run.objectives, scenario)
-    evaluator = Evaluator(scenario)
-    print_shards(evaluator.shard_figures(run.plan), evaluator.bottleneck(run.plan))
-    if run.check:
-        _print_check(run.check)
-    if run.baselines:
-        _print_baselines(run)
-    print_moves(run)
-    if lines := messages.advice_lines(run):
-        print("\nAdvice:")
-        print_wrapped(lines, "  - ")
 
-
-def _print_check(check: PickCheck) -> None:
+def _print_check(check: PickCheck | None) -> None:
+    if not check:
+        return
     cases = {"as_planned": "as planned", "f_silent": "with f members of each shard silent"}
     rows = [
         (cases[row.case], f"TP {tp_text(row.simulated_tp)}, TD {td_text(row.simulated_td_ms)}")
@@ -134,6 +102,8 @@ def _print_check(check: PickCheck) -> None:
 
 
 def _print_baselines(run: Run) -> None:
+    if not run.baselines:
+        return
     print("\nSimpler plans under the same limits, and the pick's throughput beside theirs:")
     rows = [
         (
@@ -148,15 +118,16 @@ def _print_baselines(run: Run) -> None:
     print_table(rows, "<>>><")
 
 
-def _run_data(run: Run) -> dict[str, object]:
+def run_json(run: Run, evaluator: Evaluator) -> dict[str, object]:
+    """All that --json prints about a run."""
     front = [scored.objectives for scored in run.front]
-    missed = shortfalls(run.objectives, run.scenario)
+    missed, other = shortfalls(run.objectives, run.scenario), decision.alternative(run)
     data: dict[str, object] = {
-        **figures_json(run.objectives),
+        **plan_json(evaluator, run.plan, run.objectives),
         "plan": run.pick_index + 1,
-        "shards": run.plan.shards,
-        "meets_limits": run.meets_limits,
-        "bottleneck": asdict(Evaluator(run.scenario).bottleneck(run.plan)),
+        "alternative": other
+        and {"rule": other[0].name, "plan": other[1] + 1, "shards": run.front[other[1]].plan.shards}
+        | figures_json(front[other[1]]),
         "shortfalls": [asdict(margin) for margin in missed],
         "relaxations": [
             {"key": relaxation.key, "value": relaxation.value, "plan": relaxation.index + 1}
@@ -181,4 +152,4 @@ def _run_data(run: Run) -> dict[str, object]:
             ],
         },
     }
-    return data | moves_data(run)
+    return data | moves_data(run) | {"verdict": asdict(verdict(run))}

@@ -37,7 +37,7 @@ class Series:
     x: Sequence[float] | Floats | Ints
     y: Sequence[float] | Floats
     colour: str
-    style: Literal["dots", "pick", "line", "steps"] = "dots"
+    style: Literal["dots", "pick", "ring", "line", "steps"] = "dots"
 
 
 @dataclass(frozen=True)

@@ -1,119 +1,150 @@
-"""The charts, drawn on a canvas."""
+"""The charts, drawn by matplotlib. Sizes are in points and set by hand: a layout engine doubles the time."""
 
-from collections.abc import Sequence
+import io
+import re
+from collections.abc import Callable, Sequence
 from math import ceil
 
 import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.text import Text
 
-from iiot_shard.report.charts import data, fonts
-from iiot_shard.report.charts.canvas import Canvas
-from iiot_shard.report.charts.data import INK, MUTED, RULE, Bars, Parallel, Plot, Series
+from iiot_shard.report.charts.data import INK, MUTED, Bars, Chart, NetworkMap, Parallel, Plot, Series
 from iiot_shard.report.charts.network_drawing import draw_network
+from iiot_shard.report.charts.scales import Scale
+from iiot_shard.report.charts.style import SMALL, Spelling, fitted, styled, text_width
+from iiot_shard.report.document import visible
 
-WIDE, NARROW = 510.0, 250.0  # points: the text width of an A4 page, and half of it
-_TITLE, _LEGEND_ROW, _BAR_ROW = 20, 12, 15
-_SMALL = 7.5
+WIDE, MEDIUM, NARROW = 510.0, 340.0, 250.0  # an A4 page's text, what a phone shows whole, and half a page
+_TITLE, _LEGEND_ROW, _BAR_ROW = 20, 12, 24
+_LIMIT = {"color": INK, "linewidth": 0.8, "dashes": (4, 2)}
+_MARKS: dict[str, dict[str, object]] = {
+    "dots": {"linestyle": "", "marker": "o", "markersize": 3.2, "markeredgewidth": 0},
+    "pick": {"linestyle": "", "marker": "D", "markersize": 6.5, "markeredgecolor": INK, "zorder": 3},
+    "ring": {"linestyle": "", "marker": "o", "markersize": 9, "fillstyle": "none", "markeredgewidth": 1.5},
+    "line": {"linewidth": 1.3},
+    "steps": {"linewidth": 1.3, "drawstyle": "steps-post"},
+}
 
 
-def drawn(chart: data.Chart, embed: bool = False) -> Canvas:
-    """The chart on a canvas of its size."""
-    width = WIDE if chart.wide else NARROW
+def width_of(chart: Chart) -> float:
+    """A chart's width in points."""
+    return NARROW if not chart.wide else WIDE if isinstance(chart, Parallel | NetworkMap) else MEDIUM
+
+
+def svg(chart: Chart, spelled: Spelling = visible) -> str:
+    """The chart as SVG, with its text as text. It has no ids that would clash with another's in one page."""
+    with styled():
+        nothing = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        FigureCanvasSVG(_drawn(chart, spelled)).print_svg(out := io.StringIO(), metadata=nothing)
+    text = re.sub(r"\s*\n\s*", " ", out.getvalue()[out.getvalue().index("<svg") :])
+    return re.sub(r"<[^>]*>", lambda tag: re.sub(r'(?<=<g) id="[^"]*"|(?<=\.\d\d)\d+', "", tag[0]), text)
+
+
+def png(chart: Chart, spelled: Spelling, families: Callable[[str], list[str]]) -> bytes:
+    """The chart as a PNG file, with each text in the fonts that `families` gives for it."""
+    with styled():
+        figure = _drawn(chart, spelled)
+        for text in figure.findobj(Text):
+            text.set_fontfamily(families(text.get_text()))
+        figure.savefig(out := io.BytesIO(), format="png", dpi=200, metadata={"Software": None})
+    return out.getvalue()
+
+
+def _drawn(chart: Chart, spelled: Spelling) -> Figure:
+    width = width_of(chart)
+    figure = Figure((width / 72, 1), dpi=72)
     if isinstance(chart, Plot):
-        named = [series for series in chart.series if series.label and chart.legend]
-        rows = ceil(len(named) / _legend_columns(named, width)) if named else 0
-        _plot(chart, canvas := Canvas(width, 185 + _LEGEND_ROW * rows, embed))
-        _legend(named, canvas, 193)
+        _plot(chart, figure, spelled)
     elif isinstance(chart, Parallel):
-        _parallel(chart, canvas := Canvas(width, 215, embed))
+        _parallel(chart, figure)
     elif isinstance(chart, Bars):
-        _bars(chart, canvas := Canvas(width, _TITLE + _BAR_ROW * len(chart.bars) + 6, embed))
+        _bars(chart, figure, spelled)
     else:
         columns, rows = chart.grid
         pitch = min(75, max(52, 420 / rows)) if chart.labels else min(480 / rows, WIDE / columns)
-        legend = 0 if np.isnan(chart.fill).all() else _LEGEND_ROW + 4
-        canvas = Canvas(width, _TITLE + 4 + rows * pitch + legend, embed)
-        draw_network(chart, canvas, _TITLE, rows * pitch)
-    canvas.text(2, 12, canvas.fitted(chart.title, 9, 0.85 * width), 9, bold=True)
-    return canvas
+        legend = 4 if np.isnan(chart.fill).all() else _LEGEND_ROW + 8
+        axes = _axes(figure, rows * pitch, (0, 0, _TITLE, legend))
+        _legend(figure, draw_network(chart, axes, width, rows * pitch, spelled), 4)
+    title = fitted(spelled(chart.title), 9, 0.85 * width)
+    figure.text(2 / width, 1 - 12 / figure.bbox.height, title, size=9, weight="bold")
+    return figure
 
 
-def _legend_columns(entries: Sequence[Series], width: float) -> int:
-    widest = max((fonts.width(entry.label, _SMALL) for entry in entries), default=0)
-    return min(3, max(1, int((width - 40) / (widest + 16))))
+def _axes(figure: Figure, height: float, margins: tuple[float, float, float, float]) -> Axes:
+    """Axes of this height, in a figure that leaves these margins on the left, right, top and bottom."""
+    (left, right, top, bottom), width = margins, figure.bbox.width
+    figure.set_figheight((whole := top + height + bottom) / 72)
+    return figure.add_axes((left / width, bottom / whole, 1 - (left + right) / width, height / whole))
 
 
-def _legend(entries: Sequence[Series], canvas: Canvas, y: float) -> None:
-    columns = _legend_columns(entries, canvas.width)
-    room = (canvas.width - 40) / columns
-    for index, entry in enumerate(entries):
-        x, line = 40 + room * (index % columns), y + _LEGEND_ROW * (index // columns)
-        canvas.dots([x, line - 2.7], entry.colour, 5, diamond=entry.style == "pick")
-        canvas.text(x + 7, line, canvas.fitted(entry.label, _SMALL, room - 16), _SMALL)
+def _legend(figure: Figure, handles: Sequence[Artist], columns: int) -> None:
+    if handles:
+        labels = [str(handle.get_label()).strip() for handle in handles]
+        figure.legend(handles, labels, loc="lower center", ncols=columns, borderaxespad=0, borderpad=0.2)
 
 
-def _plot(chart: Plot, canvas: Canvas) -> None:
-    left, right, top, bottom = 40.0, canvas.width - 12, _TITLE + 14.0, 157.0
-    grid, limits = [], []
-    for share, text in chart.x.marks():
-        grid.append([(x := left + share * (right - left), top), (x, bottom)])
-        canvas.text(x, bottom + 10, text, _SMALL, MUTED, "middle")
-    for share, text in chart.y.marks():
-        grid.append([(left, y := bottom - share * (bottom - top)), (right, y)])
-        canvas.text(left - 3, y + 2.7, text, _SMALL, MUTED, "end")
-    canvas.lines(grid, RULE, 0.6)
-    canvas.text((left + right) / 2, bottom + 22, chart.x.label, 8, align="middle")
-    canvas.text(2, top - 6, chart.y.label, 8)
-    if chart.x.limit is not None:
-        limits += [[(x, top), (x, bottom)] for x in left + chart.x.place([chart.x.limit]) * (right - left)]
-    if chart.y.limit is not None:
-        limits += [[(left, y), (right, y)] for y in bottom - chart.y.place([chart.y.limit]) * (bottom - top)]
-    canvas.lines(limits, INK, 0.8, dashed=True)
-    for series in chart.series:
-        shares = np.column_stack([chart.x.place(series.x), chart.y.place(series.y)])
-        points = (left, bottom) + shares * (right - left, top - bottom)
-        if series.style == "steps":
-            corners = np.repeat(points, 2, axis=0)
-            canvas.lines([np.column_stack([corners[1:, 0], corners[:-1, 1]])], series.colour, 1.3)
-        elif series.style == "line":
-            canvas.lines([points], series.colour, 1.3)
-        size = {"pick": 6.5, "line": 4 * (len(points) <= 30), "dots": 3.2, "steps": 0}[series.style]
-        if size:
-            canvas.dots(points, series.colour, size, diamond=series.style == "pick")
-
-
-def _parallel(chart: Parallel, canvas: Canvas) -> None:
-    top, bottom = _TITLE + 18.0, canvas.height - 22
-    places = np.linspace(40, canvas.width - 50, len(chart.scales))
-    for series in chart.series:
-        shares = [
-            scale.place(column) for scale, column in zip(chart.scales, np.transpose(series.y), strict=True)
-        ]
-        ys, picked = bottom - np.column_stack(shares) * (bottom - top), series.style == "pick"
-        lines = np.stack([np.broadcast_to(places, ys.shape), ys], axis=-1)
-        canvas.lines(lines, series.colour, 2 if picked else 0.4, opacity=1 if picked else 0.6)
-    canvas.lines([[(x, top), (x, bottom)] for x in places], MUTED)
-    backs, limits = [], []
-    for x, scale in zip(places.tolist(), chart.scales, strict=True):
-        canvas.text(x, top - 6, scale.label.removesuffix(" scale"), 8, align="middle")
-        for share, text in scale.marks():
-            y, length = bottom - share * (bottom - top), fonts.width(text, _SMALL)
-            backs.append((x - 7 - length, y - 4, length + 2, 8.0))
-            canvas.text(x - 6, y + 2.7, text, _SMALL, MUTED, "end")
+def _plot(chart: Plot, figure: Figure, spelled: Spelling) -> None:
+    room = figure.bbox.width - 40
+    names = [fitted(spelled(series.label), SMALL, room) * chart.legend for series in chart.series]
+    named = [name for name, series in zip(names, chart.series, strict=True) if name and len(series.x)]
+    columns = max(1, int(room / (max((text_width(name, SMALL) for name in named), default=0) + 24)))
+    axes = _axes(figure, 125, (42, 14, _TITLE + 14, 28 + _LEGEND_ROW * ceil(len(named) / columns)))
+    axes.set(xlim=chart.x.ends, ylim=chart.y.ends, xlabel=chart.x.label)
+    for axis, scale, line in ((axes.xaxis, chart.x, axes.axvline), (axes.yaxis, chart.y, axes.axhline)):
+        axis.set_ticks([at for at, _ in scale.ticks], [text for _, text in scale.ticks])
         if scale.limit is not None:
-            limits += [
-                [(x - 4, y), (x + 24, y)] for y in bottom - scale.place([scale.limit]) * (bottom - top)
-            ]
-    canvas.boxes(backs, "#ffffff", 0.85)
-    canvas.lines(limits, INK, 1.2, dashed=True)
-    _legend(chart.series, canvas, canvas.height - 6)
+            line(scale.along([scale.limit])[0], **_LIMIT)  # type: ignore[arg-type]
+    axes.xaxis.set_label_coords(0.5, -0.12)
+    axes.yaxis.set_label_coords(0, 0.5)  # Spares matplotlib the measuring of every tick.
+    figure.text(2 / figure.bbox.width, 1 - (_TITLE + 7) / figure.bbox.height, chart.y.label, size=8)
+    lines = [_line(axes, chart, series, name) for series, name in zip(chart.series, names, strict=True)]
+    _legend(figure, [line for line in lines if line.get_label() in named], columns)
 
 
-def _bars(chart: Bars, canvas: Canvas) -> None:
-    labels = [canvas.fitted(bar.label, _SMALL, 0.5 * canvas.width) for bar in chart.bars]
-    left = 8 + max(fonts.width(label, _SMALL) for label in labels)
-    room = canvas.width - left - 8 - max(fonts.width(bar.text, _SMALL) for bar in chart.bars)
-    for row, (bar, label) in enumerate(zip(chart.bars, labels, strict=True)):
-        y, length = _TITLE + _BAR_ROW * row, room * bar.value / chart.longest
-        canvas.boxes([(left, y + 2, length, _BAR_ROW - 4)], bar.colour)
-        canvas.text(left - 5, y + 10, label, align="end")
-        canvas.text(left + length + 4, y + 10, bar.text)
+def _line(axes: Axes, chart: Plot, series: Series, name: str) -> Line2D:
+    few = {"marker": "o", "markersize": 3} if series.style == "line" and len(series.x) <= 30 else {}
+    line = Line2D(chart.x.along(series.x), chart.y.along(series.y), color=series.colour, label=name)
+    line.set(**_MARKS[series.style], **few, clip_on=False)
+    return axes.add_line(line)
+
+
+def _parallel(chart: Parallel, figure: Figure) -> None:
+    axes, places = _axes(figure, 155, (40, 34, _TITLE + 18, 22)), np.arange(len(chart.scales))
+    axes.set(xlim=(0, places[-1]), ylim=(0, 1))
+    axes.set_axis_off()
+    lines = []
+    for series in chart.series:
+        values = np.reshape(series.y, (-1, len(places)))
+        # One broken line for all plans of a kind is far quicker than a line for each.
+        ys = np.column_stack([*map(Scale.share, chart.scales, values.T), np.full(len(values), np.nan)])
+        xs, picked = np.tile([*places, np.nan], len(values)), series.style == "pick"
+        width, alpha = (2, 1) if picked else (0.5, 0.6)
+        lines += axes.plot(xs, ys.ravel(), color=series.colour, lw=width, alpha=alpha, label=series.label)
+    axes.vlines(places, 0, 1, MUTED, linewidth=0.7, clip_on=False)
+    back = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1}
+    for x, scale in enumerate(chart.scales):
+        axes.text(x, 1.04, scale.label.removesuffix(" scale"), size=8, ha="center")
+        for at, text in scale.ticks:
+            y = (at - scale.ends[0]) / (scale.ends[1] - scale.ends[0])
+            axes.text(x - 0.01 * len(places), y, text, color=MUTED, ha="right", va="center", bbox=back)
+        if scale.limit is not None:
+            ends = x + np.array([-0.01, 0.05]) * len(places)
+            axes.plot(ends, scale.share([scale.limit] * 2), clip_on=False, **_LIMIT)  # type: ignore[arg-type]
+    _legend(figure, lines, len(lines))
+
+
+def _bars(chart: Bars, figure: Figure, spelled: Spelling) -> None:
+    """A label stands over its bar, so that all of a narrow screen is left for the bars."""
+    after = 8 + max(text_width(bar.text, SMALL) for bar in chart.bars)
+    axes = _axes(figure, _BAR_ROW * len(chart.bars), (2, after, _TITLE, 4))
+    axes.set(xlim=(0, chart.longest), ylim=(len(chart.bars), 0))
+    axes.set_axis_off()
+    for row, bar in enumerate(chart.bars):
+        axes.barh(row + 0.68, bar.value, 0.42, color=bar.colour)
+        axes.text(0, row + 0.37, fitted(spelled(bar.label), SMALL, figure.bbox.width - 6))
+        axes.text(bar.value + 0.015 * chart.longest, row + 0.8, bar.text)

@@ -3,7 +3,7 @@
 import json
 import zlib
 from base64 import b64encode
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from math import isfinite
 
 import numpy as np
@@ -11,31 +11,41 @@ import numpy as np
 from iiot_shard.arrays import Ints
 from iiot_shard.model.evaluator import Evaluator
 from iiot_shard.model.figures import FIGURES
-from iiot_shard.model.limits import OFFERED, bounded_by, limits_of, merit, minimised
+from iiot_shard.model.limits import bounded_by, limits_of, merit, minimised
 from iiot_shard.model.merging import Merged
 from iiot_shard.model.plan import Plan, ScoredPlan, alike
 from iiot_shard.report.document import UNSEEN, Table, heading
-from iiot_shard.report.sections.front import PAIRS, Columns, front_scales
+from iiot_shard.report.sections.front import PAIRS, Columns, front_scales, rule_aims
 from iiot_shard.report.sections.shards import shard_table
 from iiot_shard.results.csv_files import assignment_header, shard_cells
-from iiot_shard.results.picker import KNEE
+from iiot_shard.results.picker import AIMS, KNEE
 from iiot_shard.results.run import Run
+
+_RESCORED = ("max_p99_ms", "min_years")  # `pick` chooses batch waits again, and lifetimes follow the deadline
 
 
 def explorer_data(run: Run) -> dict[str, object]:
     """Every plan's figures, as text too, so that the script words none of them. The rest is packed."""
-    columns, given = Columns(run), limits_of(run.scenario)
+    columns, given = Columns(run, every=True), limits_of(run.scenario)
     free = [figure.limit for figure in columns.figures if figure.limit]
     return {
         "limits": [_limit_data(key, given.get(key)) for key in dict.fromkeys((*free, *given))],
         "objectives": [figure.short for figure in FIGURES.values()][: len(KNEE)],
+        "rules": {
+            name: aim
+            for name, aim in rule_aims().items()
+            if run.objectives.figure(AIMS.get(name, "tp")) is not None
+        },
+        "aims": list(AIMS),
         "rule": run.rule and asdict(run.rule),
         "knee": KNEE,
         "pick": run.pick_index,
-        "scales": {key: asdict(scale) for key, scale in front_scales(run).items()},
+        "scales": {key: asdict(scale) for key, scale in front_scales(run, columns).items()},
+        "axes": list(front_scales(run, Columns(run))),
         "pairs": PAIRS,
         "unseen": UNSEEN,
         "header": columns.header,
+        "keys": ["shards", *(figure.key for figure in columns.figures)],
         "plans": [_figures(scored, columns) for scored in run.front],
         "packed": b64encode(
             zlib.compress(json.dumps(_details(run), separators=(",", ":")).encode())
@@ -51,7 +61,8 @@ def _limit_data(key: str, value: float | None) -> dict[str, object]:
         "value": value,
         "figure": figure.key,
         "heading": heading(figure),
-        "free": key != OFFERED,
+        "free": key == figure.limit,
+        "rescored": key in _RESCORED,
         **facts,
     }
 
@@ -64,7 +75,7 @@ def _figures(scored: ScoredPlan, columns: Columns) -> dict[str, object]:
         "shards": scored.plan.shards,
         # From Python, because a browser's log10 may differ in its last digit and so break a tie otherwise.
         "minimised": minimised(scored.objectives),
-        "merit": merit(scored.objectives),
+        "merits": {rule: merit(scored.objectives, key) for rule, key in AIMS.items()},
         "cells": [cell.text for cell in columns.cells(scored)],
     }
 
@@ -80,11 +91,15 @@ def _details(run: Run) -> dict[str, object]:
         "sites": scenario.sites,
         "siteOf": scenario.site_of.tolist(),
         "classOf": class_of.tolist(),
-        "plans": [
-            _shards(plan, first, shard_table(evaluator.shard_figures(merged.condense(plan))))
-            for plan in plans
-        ],
+        "plans": [_shards(plan, first, _table(evaluator, merged, plan)) for plan in plans],
     }
+
+
+def _table(evaluator: Evaluator, merged: Merged, plan: Plan) -> Table:
+    """The merged scenario is quick to score, but has one node for many clients, so they are counted here."""
+    clients = np.bincount(plan.shard_of[~plan.voting], minlength=plan.shards).tolist()
+    shards = evaluator.shard_figures(merged.condense(plan))
+    return shard_table([replace(shard, clients=n) for shard, n in zip(shards, clients, strict=True)])
 
 
 def _shards(plan: Plan, first: Ints, listed: Table) -> dict[str, object]:

@@ -3,9 +3,10 @@
 from typing import Literal, get_args
 
 from iiot_shard.errors import InputError
-from iiot_shard.report.charts.drawing import drawn
+from iiot_shard.report.charts.drawing import png, svg
 from iiot_shard.report.document import Document
 from iiot_shard.report.formats.explorer import explorer_data
+from iiot_shard.report.formats.glyphs import families, legible
 from iiot_shard.report.formats.markdown import render_markdown
 from iiot_shard.report.formats.page import render_html
 from iiot_shard.results.run import Run
@@ -41,9 +42,5 @@ def document_files(document: Document, stem: str, kind: Format, run: Run | None 
     if kind == "md":
         return document_files(document, stem, "svg") | {name: render_markdown(document, FIGURES).encode()}
     if kind == "svg":
-        return {f"{FIGURES}/{chart.name}.svg": drawn(chart).svg() for chart in document.charts()}
-    from iiot_shard.report.formats.png import render_png
-
-    return {
-        f"{FIGURES}/{chart.name}.png": render_png(drawn(chart, embed=True)) for chart in document.charts()
-    }
+        return {f"{FIGURES}/{chart.name}.svg": svg(chart).encode() for chart in document.charts()}
+    return {f"{FIGURES}/{chart.name}.png": png(chart, legible, families) for chart in document.charts()}

@@ -27,7 +27,7 @@ def _block(block: Block, figures: str) -> str:
     if isinstance(block, Text):
         if block.tone == "code":
             return _fenced([block.text])
-        start = {"warning": "> **Warning.** ", "note": "> "}.get(block.tone, "")
+        start = {"warning": "> **Warning.** ", "risk": "> ", "note": "> "}.get(block.tone, "")
         return start + _escaped(block.text) + (f"\n\n{_fenced(block.lines)}" if block.lines else "")
     if isinstance(block, Figures):
         images = (f"![{_escaped(chart.title)}]({figures}/{chart.name}.svg)" for chart in block.charts)

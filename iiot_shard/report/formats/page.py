@@ -1,6 +1,5 @@
 """A report as one HTML file that needs nothing else."""
 
-from base64 import b64encode
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
@@ -9,11 +8,10 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from iiot_shard.report.charts.data import Chart
-from iiot_shard.report.charts.drawing import drawn
+from iiot_shard.report.charts.drawing import svg, width_of
 from iiot_shard.report.content import run_document
 from iiot_shard.report.document import Document, visible
 from iiot_shard.report.formats.explorer import explorer_data
-from iiot_shard.report.sections.front import RULE_AIMS
 from iiot_shard.results.run import Run
 
 _ASSETS = Path(__file__).parent / "assets"
@@ -29,7 +27,7 @@ def render_page(run: Run) -> str:
 
 def render_html(document: Document, explorer: dict[str, object] | None = None) -> str:
     """Any document as a page. Only one with an `explorer`'s data has a script."""
-    return _template().render(document=document, explorer=explorer, rules=RULE_AIMS)
+    return _template().render(document=document, explorer=explorer)
 
 
 @cache
@@ -43,7 +41,12 @@ def _template() -> Template:
         finalize=lambda value: visible(value) if type(value) is str else value,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    environment.globals |= {"asset": _asset, "image": _image, "kind": lambda block: type(block).__name__}
+    environment.globals |= {
+        "asset": _asset,
+        "svg": _svg,
+        "width_of": width_of,
+        "kind": lambda block: type(block).__name__,
+    }
     return environment.get_template("page.html")
 
 
@@ -51,5 +54,5 @@ def _asset(name: str) -> Markup:
     return Markup((_ASSETS / name).read_text(encoding="utf-8"))
 
 
-def _image(chart: Chart) -> Markup:
-    return Markup(f"data:image/svg+xml;base64,{b64encode(drawn(chart).svg()).decode()}")
+def _svg(chart: Chart) -> Markup:
+    return Markup(svg(chart))  # Matplotlib has escaped its text.

@@ -2,24 +2,26 @@
 
 import io
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from itertools import zip_longest
 from typing import Any
+from xml.etree import ElementTree
 
 from fpdf import FPDF, FontFace
 from fpdf.enums import TableBordersLayout
 
-from iiot_shard.report.charts import fonts
 from iiot_shard.report.charts.data import INK, MUTED, RULE
-from iiot_shard.report.charts.drawing import WIDE, drawn
+from iiot_shard.report.charts.drawing import WIDE, svg
+from iiot_shard.report.charts.style import FAMILY
 from iiot_shard.report.document import Document, Figures, Table, Text, visible
+from iiot_shard.report.formats import glyphs
 
 ROWS_SHOWN = 120
 _CELL_CHARACTERS = 300  # A longer cell runs on in further rows, because a row cannot span pages.
 _LEADING, _DOT = 1.4, 16.0
-_SIZES = {"plain": 9, "lead": 10.5, "aside": 8, "warning": 9, "note": 9, "code": 8}
-_FILLS = {"warning": "#fdf2e9", "note": "#fbf8e8", "code": "#f4f6f9"}
+_SIZES = {"plain": 9, "lead": 10.5, "aside": 8, "warning": 9, "risk": 9.5, "note": 9, "code": 8}
+_FILLS = {"warning": "#fdf2e9", "risk": "#fbf8e8", "note": "#f4f6f9", "code": "#f4f6f9"}
 
 
 def render_pdf(document: Document) -> bytes:
@@ -45,22 +47,6 @@ def render_pdf(document: Document) -> bytes:
     return bytes(pdf.output())
 
 
-def _fitted(header: Sequence[str], rows: list[list[str]], room: float) -> tuple[float, list[float]]:
-    """A size of text and the columns' widths. Prose shares the room that short cells leave."""
-    needs = [
-        max(
-            [*(fonts.width(word, 1, True) for word in name.split()), *(fonts.width(c[:90], 1) for c in cells)]
-        )
-        for name, *cells in zip(header, *rows, strict=True)
-    ]
-    gaps = 9 * len(needs)
-    size = max(5.5, min(7.5, (room - gaps) / sum(min(need, 9) for need in needs)))
-    needs = [9 + size * need for need in needs]
-    most = next(cap for cap in range(int(room), 0, -1) if sum(min(need, cap) for need in needs) < room)
-    spare = min(40, (room - 1 - sum(min(need, most) for need in needs)) / len(needs))
-    return size, [min(need, most) + spare for need in needs]
-
-
 class _Pdf(FPDF):
     def __init__(self, title: str) -> None:
         super().__init__(unit="pt", format="A4")
@@ -72,7 +58,7 @@ class _Pdf(FPDF):
         self.alias_nb_pages("")  # Otherwise "{nb}" in a name would become the number of pages.
         self.c_margin = 0
         for style in ("", "B"):
-            self.add_font("text", style, fonts.path(fonts.FAMILY, bool(style)))
+            self.add_font("text", style, glyphs.font_file(FAMILY, bool(style)))
         self._name = self.legible(title[:50]) or " "
         self.add_page()
 
@@ -98,10 +84,10 @@ class _Pdf(FPDF):
 
     def legible(self, text: str) -> str:
         """The text as it will appear, with the fonts that it needs loaded."""
-        for family in fonts.families(text := fonts.legible(text))[1:]:
+        for family in glyphs.families(text := glyphs.legible(text))[1:]:
             if family not in self._further:
                 self._further.append(family)
-                self.add_font(family, "", fonts.path(family))
+                self.add_font(family, "", glyphs.font_file(family))
                 self.set_fallback_fonts(self._further, exact_match=False)
         return text
 
@@ -125,22 +111,50 @@ class _Pdf(FPDF):
 
     def figures(self, block: Figures) -> None:
         left, top, tallest = self.l_margin, self.y, 0.0
-        for canvas in (drawn(chart, embed=True) for chart in block.charts):
-            if not tallest or left + canvas.width > self.l_margin + WIDE + 1:
+        for chart in block.charts:
+            picture = ElementTree.fromstring(svg(chart, glyphs.legible))
+            width, height = map(float, picture.attrib["viewBox"].split()[2:])
+            if not tallest or left + width > self.l_margin + WIDE + 1:
                 self.set_y(top + tallest)
-                self.need(canvas.height + 30)
+                self.need(height + 30)
                 left, top, tallest = self.l_margin, self.y, 0
-            self.image(io.BytesIO(canvas.svg(labelled=False)), left, top, canvas.width, canvas.height)
-            for x, y, text, size, colour, align, bold in canvas.labels:
-                self.pen(size, colour, bold)
-                shift = (
-                    self.get_string_width(self.legible(text)) * {"start": 0, "middle": 0.5, "end": 1}[align]
-                )
-                self.set_xy(left + x - shift, top + y - 0.8 * size)
-                self.cell(text=text or " ")
-            left, tallest = left + canvas.width + 10, max(tallest, canvas.height)
+            # fpdf2 sets an SVG file's text without fallback fonts, so we take it out and set it ourselves.
+            texts = [(group, text) for group in picture.iter() for text in group.findall("{*}text")]
+            for group, text in texts:
+                group.remove(text)
+            for sheet in picture.iterfind(".//{*}style"):
+                sheet.text = ""
+            self.image(io.BytesIO(b"<?xml version='1.0'?>" + ElementTree.tostring(picture)), left, top, width)
+            for _, text in texts:
+                self._label(text, left, top)
+            left, tallest = left + width + 10, max(tallest, height)
         self.set_y(top + tallest + 2)
         self.paragraph(block.caption, 8, MUTED)
+
+    def _label(self, element: ElementTree.Element, left: float, top: float) -> None:
+        style = dict(item.split(": ") for item in element.attrib["style"].split("; "))
+        size, text = float(style["font-size"].removesuffix("px")), self.legible(element.text or " ")
+        self.pen(size, style.get("fill", INK), "font-weight" in style)
+        shift = self.get_string_width(text) * {"start": 0, "middle": 0.5, "end": 1}[style["text-anchor"]]
+        self.set_xy(left + float(element.attrib["x"]) - shift, top + float(element.attrib["y"]) - 0.8 * size)
+        self.cell(text=text)
+
+    def _fitted(self, header: Sequence[str], rows: list[list[str]], room: float) -> tuple[float, list[float]]:
+        """A size of text and the columns' widths. Prose shares the room that short cells leave."""
+
+        def widest(texts: Iterable[str], bold: bool) -> float:
+            self.set_font("text", "B" * bold, 1)
+            return max((self.get_string_width(text[:90]) for text in texts), default=0)
+
+        needs = [
+            max(widest(name.split(), True), widest(cells, False))
+            for name, *cells in zip(header, *rows, strict=True)
+        ]
+        size = max(5.5, min(7.5, (room - 9 * len(needs)) / sum(min(need, 9) for need in needs)))
+        needs = [9 + size * need for need in needs]
+        most = next(cap for cap in range(int(room), 0, -1) if sum(min(need, cap) for need in needs) < room)
+        spare = min(40, (room - 1 - sum(min(need, most) for need in needs)) / len(needs))
+        return size, [min(need, most) + spare for need in needs]
 
     def grid(self, content: Table) -> None:
         shown = [i for i in range(len(content.rows)) if i < ROWS_SHOWN or i == content.marked]
@@ -148,7 +162,7 @@ class _Pdf(FPDF):
         self.need(90)
         self.paragraph(content.title, 9, bold=True)
         dots = int(any(row[0].colour for row in content.rows))  # Colours get a narrow column of their own.
-        size, widths = _fitted(content.header, rows, WIDE - _DOT * dots)
+        size, widths = self._fitted(content.header, rows, WIDE - _DOT * dots)
         self.pen(size, INK)
         with self.table(
             [[""] * dots + list(map(self.legible, content.header))],

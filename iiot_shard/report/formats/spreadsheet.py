@@ -42,14 +42,17 @@ def _sheet_name(content: Table, number: int) -> str:
 
 
 def render_workbook(document: Document, first: Sequence[Table] = ()) -> bytes:
-    """The document, with the tables `first` before its own. It has a fixed date, so that it repeats."""
+    """The document, with a fixed date so that it repeats.
+
+    The tables `first` come before its own. They are read back, so their names keep every character.
+    """
     book = Workbook(out := io.BytesIO(), {"in_memory": True})
     book.set_properties({"author": "iiot-shard", "created": datetime(1980, 1, 1)})
     style = cache(lambda **given: book.add_format(given))
 
-    def put(sheet: Any, row: int, column: int, text: str, **look: object) -> None:
+    def put(sheet: Any, row: int, column: int, text: str, exact: bool = False, **look: object) -> None:
         """Text that is never a formula, even once edited. What a cell cannot hold runs on to its right."""
-        text = visible(text)
+        text = text if exact else visible(text)
         for offset, start in enumerate(range(0, len(text), _CELL_CHARACTERS)):
             part = text[start : start + _CELL_CHARACTERS]
             sheet.write_string(row, column + offset, part, style(quote_prefix=part[0] in "=+-@", **look))
@@ -77,9 +80,9 @@ def render_workbook(document: Document, first: Sequence[Table] = ()) -> bytes:
             for index, cell in enumerate(cells):
                 look = {"bg_color": "#e6f1f8"} if index == content.marked else {}
                 if cell.value is None:
-                    put(sheet, index + 1, column, cell.text, **look)
+                    put(sheet, index + 1, column, cell.text, number <= len(first), **look)
                 else:
-                    number = style(num_format=_FORMATS.get(cell.unit, "General"), **look)
-                    sheet.write_number(index + 1, column, cell.value, number)
+                    shape = style(num_format=_FORMATS.get(cell.unit, "General"), **look)
+                    sheet.write_number(index + 1, column, cell.value, shape)
     book.close()
     return out.getvalue()

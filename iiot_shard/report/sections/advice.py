@@ -1,5 +1,6 @@
 """What holds the plan back, the changes that buy most, and what looser limits would buy."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from iiot_shard.model.figures import FIGURES
@@ -8,46 +9,49 @@ from iiot_shard.model.plan import Objectives
 from iiot_shard.model.uncertainty import marked
 from iiot_shard.report import document as doc
 from iiot_shard.report.document import Block, Cell, Section, Text
-from iiot_shard.report.sections.front import AIMED_AT, RULE_AIMS, Columns
+from iiot_shard.report.sections.front import Columns, rule_aims
 from iiot_shard.results import messages
-from iiot_shard.results.advice import Advice
-from iiot_shard.results.picker import PickRule, pick_index
+from iiot_shard.results.advice import Change
+from iiot_shard.results.picker import AIMS, PickRule, pick_index
 from iiot_shard.results.run import Run
 from iiot_shard.scenario.scenario import Scenario
 
 
 def advice_section(run: Run) -> Section:
     """The run's scored changes, then the best plan of the front with each limit loosened in turn."""
-    blocks = _changes(run, run.advice) if run.advice else []
-    if run.rule and not run.meets_limits:
-        blocks.append(Text(" ".join(messages.advice(run))))
-    return Section("advice", "Advice", "What would make it better", [*blocks, *_loosening(run)])
+    lines = [run.advice.cause] if run.advice else []
+    lines += messages.advice(run) if run.rule and not run.meets_limits else []
+    if changes := run.advice.changes if run.advice else ():
+        lines.append(f"{changes[0].action}: {messages.outcome_text(run, changes[0])}.")
+    blocks: list[Block] = [Text(" ".join(lines))] if lines else []
+    fold = len(blocks), "Each change, and what looser limits buy"
+    blocks += [*(_changes(run, changes) if changes else ()), *_loosening(run)]
+    return Section("advice", "Advice", "What would make it better", blocks, fold)
 
 
-def _changes(run: Run, advice: Advice) -> list[Block]:
-    if not advice.changes:
-        return [Text(advice.cause)]
-    figures, rows = Columns(run).figures, list[list[Cell | str]]()
-    for change in advice.changes:
-        found = change.objectives
-        gain = Cell(doc.change_text(change.gain, 1), change.gain - 1, "%")
-        cells = (doc.figure_cell(figure.key, found.figure(figure.key)) for figure in figures)
-        rows.append([change.action, gain, *cells, "met" if change.meets_limits else "missed"])
-    header = ("Change", "Gain", *map(doc.heading, figures), "Limits")
-    blocks: list[Block] = [
-        Text(advice.cause),
-        doc.table("Changes that buy most", header, rows),
-        Text(
-            "Each row is a plan that a short search found with that one change, scored by the model and not "
-            f"simulated. The gain is in {'low TP' if run.scenario.uncertainty else 'TP'}, over the best plan "
-            "without the change. Gains do not add up: make one change in the scenario, and plan again.",
-            "aside",
-        ),
+def _changes(run: Run, changes: Sequence[Change]) -> list[Block]:
+    columns, aim = Columns(run), messages.aimed_figure(run)
+    state = "met" if run.meets_limits else "missed"
+    rows: list[list[Cell | str]] = [
+        [f"None: plan {run.pick_index + 1}", "", "", *columns.values(run.objectives), state]
     ]
-    for change in advice.changes:
-        if change.setting:
-            blocks.append(Text(f"{change.action}:", "aside", tuple(change.setting.splitlines())))
-    return blocks
+    for change in changes:
+        base = doc.figure_cell(aim.key, messages.without_change(run, change))
+        ratio = change.gain if aim.maximised else 1 / change.gain
+        gain, state = (
+            Cell(doc.change_text(ratio, 1), ratio - 1, "%"),
+            "met" if change.meets_limits else "missed",
+        )
+        rows.append([change.action, gain, base, *columns.values(change.objectives), state])
+    header = ("Change", f"Change in {aim.short}", "Counted from", *columns.header[1:], "Limits")
+    how = (
+        "Each row is a plan that a short search found with that one change, scored by the model and not "
+        f"simulated. “Counted from” is the best {aim.short} found without the change. It can beat the "
+        "pick's, because the same short search was also run with nothing changed. Gains do not add up: "
+        "make one change in the scenario, and plan again."
+    )
+    settings = (Text(f"{c.action}:", "aside", tuple(c.setting.splitlines())) for c in changes if c.setting)
+    return [doc.table("Changes that buy most", header, rows, marked=0), Text(how, "aside"), *settings]
 
 
 def _loosening(run: Run) -> list[Block]:
@@ -55,7 +59,7 @@ def _loosening(run: Run) -> list[Block]:
     estimated, stated = bool(run.scenario.uncertainty), tuple(marked(scored, None) for scored in run.front)
     run = replace(run, scenario=replace(run.scenario, uncertainty=None), front=stated)
     columns, front = Columns(run), [scored.objectives for scored in run.front]
-    rule = run.rule if run.rule and run.rule.name in AIMED_AT else PickRule()
+    rule = run.rule if run.rule and run.rule.name in AIMS else PickRule()
 
     def best(scenario: Scenario) -> int | None:
         index = pick_index(front, scenario, rule)
@@ -77,16 +81,12 @@ def _loosening(run: Run) -> list[Block]:
                 nothing = "no plan yet" if index is None else "nothing found"
                 rows.append([change, nothing, *[""] * (1 + len(columns.header))])
             else:
-                gain = (
-                    "meets the limits"
-                    if now is None
-                    else _gain(front[index], front[now], AIMED_AT[rule.name])
-                )
+                gain = "meets the limits" if now is None else _gain(front[index], front[now], rule.best)
                 rows.append([change, gain, doc.count_cell(index + 1), *columns.cells(run.front[index])])
     if not rows:
         return [Text("No limit is set, so there is none to loosen.")]
     how = (
-        f"One limit is loosened at a time, and the plan found with {RULE_AIMS[rule.name]} is taken. Each "
+        f"One limit is loosened at a time, and the plan found with {rule_aims()[rule.name]} is taken. Each "
         "gain is a lower bound: the search looked hardest within the present limits, so a new run under the "
         "looser limit may find more."
     )

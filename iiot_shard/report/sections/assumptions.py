@@ -16,10 +16,10 @@ _ASSUMED = (
     "Each shard is a committee with a stable leader, which agrees on blocks as protocol.engine says. "
     "Latencies are fixed and no message is lost. What is scarce is each member's uplink and its one "
     "processor, and each link that has a bandwidth. A transaction between shards commits in both, relayed "
-    "from leader to leader. TD is for full blocks, and leaves out the wait for a block. Nodes, and groups as "
-    "wholes, are compromised independently; with groups, SIP is an upper bound. SIP is only as good as the "
-    "risks that were given. No plan but the pick is simulated in a run: simulate any other before you rely "
-    "on it."
+    "from leader to leader. TD is for full blocks, and leaves out the wait for a block. Nodes, and each "
+    "group and shared risk as a whole, are compromised independently; with those, SIP is an upper bound. "
+    "SIP is only as good as the risks that were given. No plan but the pick is simulated in a run: simulate "
+    "any other before you rely on it."
 )
 
 
@@ -32,6 +32,8 @@ def run_facts(run: Run) -> dict[str, str]:
         "Offered traffic": messages.tp_text(scenario.offered_tx_per_s),
         "Node risk": f"{risk.min():.3g} to {risk.max():.3g}, mean {risk.mean():.3g}",
         "Risk groups": f"{len(scenario.groups):,}",
+        "Shared risks": ", ".join(risk.column for risk in scenario.shared_risks) or "none",
+        "Peers": f"{scenario.peers.endorsements} endorsing" if scenario.peers else "none",
         "Latency": "given for each pair of sites"
         if scenario.measured_latency
         else "shortest paths over the links",
@@ -40,7 +42,12 @@ def run_facts(run: Run) -> dict[str, str]:
     }
     settings = {
         "network": {"local_latency_ms": scenario.local_latency_ms, "usable_share": scenario.usable_share},
-        "workload": {"cross_share": scenario.cross_share, "peak": scenario.peak},
+        "workload": {
+            "cross_share": scenario.cross_share,
+            "peak": scenario.peak,
+            "growth": scenario.growth,
+            "keep_years": scenario.keep_years,
+        },
         **{name: getattr(scenario, name).model_dump() for name in ("protocol", "adversary", "limits")},
         "uncertainty": scenario.uncertainty.model_dump() if scenario.uncertainty else {},
     }
@@ -49,7 +56,7 @@ def run_facts(run: Run) -> dict[str, str]:
             text = f"{value:.10g}" if isinstance(value, float) else "none" if value is None else str(value)
             facts[f"{section}.{key}"] = text + " (made up)" * (f"{section}.{key}" in scenario.made_up)
     facts |= {key: "made up" for key in scenario.made_up if key not in facts}
-    rule: str = run.rule.name if run.rule else "by plan number"
+    rule: str = run.rule.name if run.rule else "your own design" if run.own_design else "by plan number"
     if run.rule and run.rule.weights:
         rule += " " + ",".join(f"{weight:g}" for weight in run.rule.weights)
     return facts | {
@@ -73,6 +80,7 @@ def _rules_text(scenario: Scenario) -> str:
     for items, noun, what in (
         (rules.together, "set", "kept together"),
         (rules.apart, "set", "kept apart"),
+        (rules.keep_within, "set", "whose records stay within it"),
         (rules.no_lead, "node", "barred from leading"),
         (rules.clients, "node", "never voting"),
         (rules.may_be_client, "node", "free to vote or not"),
@@ -85,10 +93,11 @@ def _rules_text(scenario: Scenario) -> str:
 
 def assumptions_section(run: Run) -> Section:
     """What the figures rest on, and how to get them again."""
-    blocks: list[Block] = [Text(FORMULAS), Text(_ASSUMED)]
+    blocks: list[Block] = [Text(FORMULAS), *(Text(note, "note") for note in run.scenario.notes)]
+    fold = len(blocks), "The model's assumptions, the settings and the commands"
+    blocks.append(Text(_ASSUMED))
     if run.scenario.made_up:
         blocks.append(Text(made_up_text(run.scenario.made_up), "warning"))
-    blocks += [Text(note, "note") for note in run.scenario.notes]
     blocks.append(
         doc.table("Inputs and settings", ("Setting", "Value"), list(run_facts(run).items()), folded=True)
     )
@@ -100,4 +109,4 @@ def assumptions_section(run: Run) -> Section:
             f"effort {run.settings.effort:g} and {messages.counted(run.settings.generations, 'generation')}"
         )
         blocks.append(Text(f"{made}, {settings}, from Python. result.json holds the whole scenario."))
-    return Section("assumptions", "Assumptions", "Assumptions, and how to repeat the run", blocks)
+    return Section("assumptions", "Assumptions", "Assumptions, and how to repeat the run", blocks, fold)

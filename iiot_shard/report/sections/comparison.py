@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate
 
-from iiot_shard.model.figures import FIGURES
+from iiot_shard.model.figures import FIGURES, Figure
 from iiot_shard.model.limits import meets_limits, with_limit
 from iiot_shard.report import document as doc
 from iiot_shard.report.charts.data import BLUE, FAINT, Bar, Bars, Chart, Plot, Series, colour_of
@@ -27,6 +27,9 @@ _TABLE_PARTS = {
     "uplink_mbps": "uplink_mbps",
     "risk": "risk",
     "tx_per_s": "tx_per_s",
+    "cost": "cost",
+    "disk_gb": "disk_gb",
+    "shared_risks": "the shared risks",
     "group_of": "the nodes' groups",
     "group_risk": "the groups' risks",
     "topology": "the links",
@@ -70,17 +73,29 @@ def comparison_document(entries: Sequence[Entry], impossible: Sequence[Impossibl
     return Document(title, subtitle, [_picks(entries, impossible), _fronts(entries), _differences(entries)])
 
 
+def _aim(entries: Sequence[Entry]) -> Figure:
+    """The figure that all runs were picked for, or else TP."""
+    keys = {entry.run.rule.best for entry in entries if entry.run.rule}
+    known = len(keys) == 1 and all(entry.run.objectives.figure(*keys) is not None for entry in entries)
+    return FIGURES[keys.pop() if known else "tp"]
+
+
 def _picks(entries: Sequence[Entry], impossible: Sequence[Impossible]) -> Section:
     inside = [entry for entry in entries if entry.run.meets_limits]
-    best = max(inside, key=lambda entry: entry.run.objectives.tp, default=None)
+    aim = _aim(entries)
+    sign, values = (
+        (1 if aim.maximised else -1),
+        [entry.run.objectives.figure(aim.key) or 0.0 for entry in inside],
+    )
+    best = inside[values.index(max(values, key=lambda value: sign * value))] if inside else None
     title, lead = "No run meets its limits", "Each run shows its nearest plan, or the one chosen by number."
     if best:
-        least, most = min(entry.run.objectives.tp for entry in inside), best.run.objectives.tp
-        title, sip = f"The highest throughput is {messages.tp_text(most)}", best.run.objectives.sip
-        lead = f"That is {best.label}, at a SIP of {messages.sip_text(sip)}."
+        word = "highest throughput" if aim.key == "tp" else f"lowest {aim.short}"
+        title = f"The {word} is {aim.text(best.run.objectives.figure(aim.key) or 0.0)}"
+        lead = f"That is {best.label}, at a SIP of {messages.sip_text(best.run.objectives.sip)}."
         lead += f" Runs that meet their own limits: {len(inside)} of {len(entries)}."
         if len(inside) > 1:
-            lead += f" Their picks carry from {messages.tp_text(least)} to {messages.tp_text(most)}."
+            lead += f" Their picks range from {aim.text(min(values))} to {aim.text(max(values))}."
     columns, rows = Columns(*(entry.run for entry in entries)), list[list[Cell | str]]()
     for entry in entries:
         found, first = entry.run.objectives, entries[0].run.objectives

@@ -42,7 +42,7 @@ def estimates_section(run: Run, evaluator: Evaluator, together: Spread) -> Secti
     ranked = sorted(alone.items(), key=lambda item: item[1].holds + item[1].tp_low / found.tp)
     labels = {name: f"{_INPUTS[name]}, by {getattr(given, name):.0%}" for name in alone}
     opening = holds_text(run, together)
-    if run.meets_limits and not run.scenario.uncertainty and together.holds < given.confidence:
+    if run.rule and run.meets_limits and not run.scenario.uncertainty and together.holds < given.confidence:
         opening += " The search spends all the room that a limit gives. To make it keep a reserve, add an "
         opening += "[uncertainty] section to the scenario."
     if ranked:
@@ -72,7 +72,7 @@ def estimates_section(run: Run, evaluator: Evaluator, together: Spread) -> Secti
             Bars("inputs-throughput", "Throughput at risk", lost, 1, wide=False),
         )
         blocks.append(Figures(charts, "The effect of each input alone, the largest first."))
-    return Section("estimates", "Estimates", "If the inputs are off", blocks)
+    return Section("estimates", "Estimates", "If the inputs are off", blocks, (1, "What each input does"))
 
 
 def _bars(shares: dict[str, float], colour: str) -> tuple[Bar, ...]:

@@ -1,54 +1,46 @@
 """What the loss of a site or a link stops, and how many malicious nodes it takes to break a shard."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 from iiot_shard.model.odds import attack_curve
-from iiot_shard.model.outages import Outages
 from iiot_shard.report import document as doc
 from iiot_shard.report.charts.data import BLUE, VERMILION, Plot, Series
 from iiot_shard.report.charts.scales import linear_scale
 from iiot_shard.report.document import Block, Cell, Figures, Section, Text
-from iiot_shard.results.losses import losses
+from iiot_shard.report.sections.control import shards_text
+from iiot_shard.results.losses import loss_warning, losses, spreading_text, survivals
 from iiot_shard.results.messages import counted
 from iiot_shard.results.run import Run
 
 _OPEN_ROWS = 10  # the worst losses
-_NAMED = 8  # shards in a cell
 
 
 def failures_section(run: Run) -> Section:
-    """The outages that were planned for, then every single loss, then attacks."""
-    return Section(
-        "failures",
-        "Failures",
-        "If a site, a link or a node is lost",
-        [*_outages(run), *_losses(run), *_attack(run)],
-    )
-
-
-def _listed(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _NAMED:,} more" * (len(names) > _NAMED)
-    return f"shard{'s' * (len(names) > 1)} {', '.join(names[:_NAMED])}{more}" if names else "none"
+    """The worst single loss, then all of them, the outages that were planned for, and attacks."""
+    warning = loss_warning(run.scenario, run.plan)
+    blocks = [
+        *_losses(run),
+        *([doc.with_lines(warning, "note")] if warning else []),
+        *_outages(run),
+        *_attack(run),
+    ]
+    fold = 1, "Each loss, how to plan for it, and attacks"
+    return Section("failures", "Failures", "If a site, a link or a node is lost", blocks, fold)
 
 
 def _outages(run: Run) -> list[Block]:
-    if not run.scenario.outages:
-        return []
-    outages = Outages(run.scenario)
-    shares = outages.shares(run.plan).tolist()
-    survivals = [1.0 if row is None else shares[row] for row in outages.row_of]
-    ranked = sorted(zip(survivals, run.scenario.outages, strict=True), key=lambda pair: pair[0])
     rows: list[list[Cell | str]] = [
-        [outage.name, doc.figure_cell("survival", share)] for share, outage in ranked
+        [outage.name, doc.figure_cell("survival", share)]
+        for outage, share in survivals(run.scenario, run.plan)
     ]
-    text = (
-        f"The scenario's worst outage is {ranked[0][1].name}." if rows[1:] else "The scenario has one outage."
-    )
-    text += f" In it, each part of the network still commits at least {ranked[0][0]:.1%} of its traffic."
+    if not rows:
+        return []
     return [
-        Text(text),
         doc.table("The scenario's outages", ("Outage", "Survival"), rows, folded=len(rows) > _OPEN_ROWS),
+        Text(
+            "Survival is the least share of its own traffic that a part of the network still commits.",
+            "aside",
+        ),
     ]
 
 
@@ -59,28 +51,25 @@ def _losses(run: Run) -> list[Block]:
         [
             f"{loss.kind} {loss.name}",
             *(doc.share_cell(share, 1) for share in (loss.stopped_share, loss.own_share)),
-            _listed(loss.stopped_shards),
-            _listed(loss.overrun_shards) if loss.kind == "site" else doc.NO_FIGURE,
+            shards_text(loss.stopped_shards),
         ]
         for loss in found
     ]
     shown = len(rows) if len(rows) <= _OPEN_ROWS + 2 else _OPEN_ROWS
-    spreading = sum(loss.stopped_share > 0 for loss in found)
     either = "one site or one link" if run.scenario.has_links else "one site"
     opening = f"No loss of {either} stops traffic anywhere else."
-    if spreading:
-        opening = f"Losses of {either} that stop traffic elsewhere: {spreading} of {len(found)}."
-    header = ("Loss of", "Stops elsewhere", "Stops there", "Left without a quorum", "Its takeover breaks")
+    if spreading := sum(loss.stopped_share > 0 for loss in found):
+        opening = f"Losses of {either} that stop traffic elsewhere: {spreading} of {len(found)}. "
+        opening += spreading_text(found[0])
+    header = ("Loss of", "Stops elsewhere", "Stops there", "Shards that stop")
     return [
         Text(opening),
         doc.table("What each loss stops", header, rows[:shown]),
         *([doc.table("The other losses", header, rows[shown:], folded=True)] if rows[shown:] else []),
         Text(
-            "Shares are of all traffic. “There” is the lost site, or the smaller side of the lost link. A "
-            "node's traffic goes on while it reaches a quorum of its shard. If a site holds more members "
-            "of a shard than the shard tolerates, whoever takes the site over breaks the shard. Links with "
-            "a way around them split nothing, and are not listed. Whether that way is wide enough for their "
-            "traffic is not checked.",
+            "Shares are of all traffic. A site is lost with its routers. “There” is the lost site, or the "
+            "smaller side of the lost link. A link with a way around it is not listed, and whether that way "
+            "is wide enough is not checked.",
             "aside",
         ),
     ]

@@ -9,16 +9,11 @@ from iiot_shard.report import document as doc
 from iiot_shard.report.charts.data import NetworkMap, colour_of
 from iiot_shard.report.charts.network import network_map, tally
 from iiot_shard.report.document import Block, Cell, Figures, Section, Table, Text
+from iiot_shard.results.messages import bottleneck_text
 from iiot_shard.results.run import Run
 
 NEARLY_FULL = 0.98
-_BOUNDS = {
-    "link": "the link from {name}",
-    "uplink": "the uplink of {name}, in shard {shard}",
-    "processor": "the processor of {name}, in shard {shard}",
-    "latency": "the latency between the members of shard {shard}",
-    "min_interval": "min_block_interval_ms, in shard {shard}",
-}
+_CLIENTS_NAMED = 2000
 _MEANINGS = {
     "Members": "Members vote.",
     "Clients": "Clients only send transactions.",
@@ -28,6 +23,7 @@ _MEANINGS = {
     "Round": "Round is the time to agree on one.",
     "Failure": "Failure is the chance that a third or more of the members are malicious.",
     "Full": "Full is how much of its capacity the shard uses when the plan runs at its TP.",
+    "Waits for": "“Waits for” is the member that sets the pace: blocks come no faster until it is faster.",
 }
 
 
@@ -59,26 +55,36 @@ def shards_section(run: Run, evaluator: Evaluator) -> Section:
     scenario, plan = run.scenario, run.plan
     shards, links = evaluator.shard_figures(plan), evaluator.link_figures(plan)
     listed, bottleneck = shard_table(shards), evaluator.bottleneck(plan)
-    bound = (
-        f"TP is bounded by {_BOUNDS[bottleneck.kind].format(name=bottleneck.name, shard=bottleneck.shard)}."
-    )
     chart, layout = network_map(scenario, plan, links, bottleneck)
-    members: list[list[Cell | str]] = [
-        [row[0], ", ".join(scenario.node_ids[node] for node in plan.members(shard).tolist())]
-        for shard, row in enumerate(listed.rows)
-    ]
+    bound = bottleneck_text(bottleneck) + _next_bound(shards, bottleneck) + _fullest_link(links, bottleneck)
     blocks: list[Block] = [
-        Text(bound + _next_bound(shards, bottleneck) + _fullest_link(links, bottleneck)),
         listed,
         Text(" ".join(_MEANINGS[name] for name in listed.header if name in _MEANINGS), "aside"),
-        Figures((chart,), f"{bound} {layout}"),
+        Text(bound),
+        Figures((chart,), layout),
         *([_link_table(links)] if links else []),
         _site_table(run, chart),
-        doc.table("Members", ("Shard", "Members"), members, folded=True),
+        _node_table(run, listed),
     ]
-    if not plan.voting.all():
-        blocks.append(Text("This report only counts the clients. assignment.csv lists them.", "aside"))
-    return Section("shards", "Shards", f"The shards of plan {run.pick_index + 1}", blocks)
+    title = "The shards of your design" if run.own_design else f"The shards of plan {run.pick_index + 1}"
+    return Section("shards", "Shards", title, blocks)
+
+
+def _node_table(run: Run, shards: Table) -> Table:
+    """For looking a node up where there is no script."""
+    plan, ids = run.plan, run.scenario.node_ids
+    kinds, clients = {"Members": plan.members, "Clients": plan.clients}, int((~plan.voting).sum())
+    if not 0 < clients <= _CLIENTS_NAMED:
+        del kinds["Clients"]
+    rows: list[list[Cell | str]] = [
+        [
+            row[0],
+            ids[plan.leaders[shard]],
+            *(", ".join(ids[n] for n in own(shard).tolist()) for own in kinds.values()),
+        ]
+        for shard, row in enumerate(shards.rows)
+    ]
+    return doc.table("Each shard's nodes", ("Shard", "Leader", *kinds), rows, folded=True)
 
 
 def _next_bound(shards: Sequence[ShardFigures], bottleneck: Bottleneck) -> str:
@@ -124,7 +130,7 @@ def _site_table(run: Run, chart: NetworkMap) -> Table:
         for row, here in zip(rows, spread, strict=False):
             row += [doc.count_cell(sum(count for _, count in here)), _spread_text(here, names)]
     header = ("Site", *(name for kind in spreads for name in (kind, f"{kind} by shard")))
-    return doc.table("Sites", header, rows, folded=True)
+    return doc.table("Each site's shards", header, rows, folded=True)
 
 
 def _spread_text(here: Sequence[tuple[int, int]], names: Sequence[str]) -> str:

@@ -25,7 +25,9 @@ def trust_section(run: Run) -> Section:
     for rehearsal in run.rehearsals:
         blocks.append(doc.table(f"Shard {rehearsal.shard} on real Fabric", HEADERS, rehearsal.rows()))
         blocks.append(Text(" ".join((rehearsal.title, *rehearsal.remarks()))))
-    return Section("trust", "Trust", "How far to trust it", [*blocks, *_convergence(run)])
+    blocks += [] if run.own_design else _convergence(run)
+    fold = int(isinstance(blocks[0], Text)), "The simulation, stress tests and the search"
+    return Section("trust", "Trust", "How far to trust it", blocks, fold)
 
 
 def _check(run: Run, check: PickCheck) -> list[Block]:

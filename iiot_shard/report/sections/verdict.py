@@ -1,22 +1,22 @@
-"""The first screen: whether to deploy the pick, what is missing if not, and its figures beside the limits."""
+"""The first screen: whether to deploy the pick, its largest risk, what it takes, and its figures."""
 
 from iiot_shard.model.evaluator import Evaluator
-from iiot_shard.model.figures import shown
+from iiot_shard.model.figures import Figure
 from iiot_shard.model.limits import Margin, margins
 from iiot_shard.model.plan import Objectives
 from iiot_shard.model.uncertainty import USUAL, Spread
 from iiot_shard.report import document as doc
-from iiot_shard.report.charts.data import VERMILION
+from iiot_shard.report.charts.data import BLUE, FAINT, VERMILION
 from iiot_shard.report.document import Block, Cell, Section, Text
 from iiot_shard.report.sections.estimates import holds_text
 from iiot_shard.report.sections.front import rule_aim
-from iiot_shard.results import messages
+from iiot_shard.results import decision, messages
+from iiot_shard.results.losses import loss_warning, survivals
 from iiot_shard.results.run import Run
 from iiot_shard.results.verdict import verdict
 
 TIGHT = 0.98  # of a limit; from here on, a rounded figure can look like the limit itself
 _SAME = 0.005
-_ALWAYS = ("tp", "td_ms", "p99_ms", "sip")  # Any other figure is on the first screen if it has a limit.
 
 
 def verdict_sections(run: Run, evaluator: Evaluator, spread: Spread) -> list[Section]:
@@ -25,19 +25,28 @@ def verdict_sections(run: Run, evaluator: Evaluator, spread: Spread) -> list[Sec
     if found.one_shard:
         title, _, reason = found.one_shard.partition(": ")
         first = [Section("one-shard", "", title, [Text(reason[:1].upper() + reason[1:])])]
+    risks = decision.largest_risks(run.scenario, run.plan, run.objectives.sip)
     blocks: list[Block] = [Text(sentence, "warning") for sentence in found.missing]
-    blocks += [Text(_lead(run), "lead"), _tiles(run, today), *_outdated(run.objectives, today)]
+    place = 0 if run.meets_limits else 1  # A headline that says a limit is missed needs its reason first.
+    blocks[place:place] = (
+        Text(f"{rank}: {risk}", "risk") for rank, risk in zip(decision.RANKS, risks, strict=False)
+    )
     if not run.meets_limits and (ways_out := messages.advice_lines(run)[:2]):
         blocks.append(Text(" ".join(ways_out)))
+    answers = decision.answers(run, evaluator)
+    blocks += [doc.table("The decision", ("Question", "Answer", "Remark"), answers, tiles=True)]
+    blocks += [_figures(run, today), Text(_how_chosen(run)), *_outdated(run.objectives, today)]
     if run.meets_limits and not run.scenario.uncertainty and spread.holds < USUAL.confidence:
         remedy = "If they are estimates, add [uncertainty] to the scenario, and the search keeps a reserve."
         blocks.append(Text(f"{holds_text(run, spread)} {remedy}", "note"))
-    blocks += [doc.with_lines(warning, "note") for warning in found.warnings]
+    notes = dict.fromkeys((*found.warnings, *decision.remarks(evaluator, run.plan)))
+    notes.pop(loss_warning(run.scenario, run.plan) or "", None)  # The section on failures has it.
+    blocks += [doc.with_lines(note, "note") for note in notes]
     return [*first, Section("pick", "", found.headline, blocks)]
 
 
-def _lead(run: Run) -> str:
-    sentences = ["This plan was chosen by its number."]
+def _how_chosen(run: Run) -> str:
+    sentences = ["This is your own design, unchanged." if run.own_design else "It was chosen by its number."]
     if run.rule and run.meets_limits:
         bounds = "the limits and the moves allowed" if run.migration else "the limits"
         sentences = [f"Of the plans found within {bounds}, it has {rule_aim(run, run.rule)}."]
@@ -49,12 +58,8 @@ def _lead(run: Run) -> str:
         if baseline.kind == "current":
             gain = messages.gain_text(run, baseline)
             sentences.append(f"It carries {gain} the throughput of the current deployment.")
-    for row in run.check.rows if run.check else ():
-        if row.case == "as_planned" and row.simulated_tp is not None and row.simulated_td_ms is not None:
-            tp, td = messages.tp_text(row.simulated_tp), messages.td_text(row.simulated_td_ms)
-            sentences.append(f"A simulation of the plan measured {tp} and a TD of {td}.")
-    if run.check and run.check.peak and (p99_ms := run.check.peak.p99_ms) is not None:
-        sentences.append(f"At the peak it measured a p99 of {messages.td_text(p99_ms)}.")
+    if simulated := messages.simulated_text(run):
+        sentences.append(f"A simulation measured {simulated}.")
     return " ".join(sentences)
 
 
@@ -78,20 +83,25 @@ def _outdated(stored: Objectives, today: Objectives) -> list[Block]:
     ]
 
 
-def _tiles(run: Run, today: Objectives) -> Block:
+def _figures(run: Run, today: Objectives) -> Block:
     """A figure that an earlier version did not store is today's."""
     stored = {key: value for key, value in run.objectives.figures().items() if value is not None}
-    figures = shown(Objectives.of(today.figures() | stored))
     rows: list[list[Cell | str]] = []
-    place = {key: index for index, key in enumerate(_ALWAYS)}
-    for figure, value in sorted(figures, key=lambda pair: place.get(pair[0].key, len(place))):
+    for figure, value in decision.deciding_figures(Objectives.of(today.figures() | stored), run.scenario):
         own = [margin for margin in margins(run.objectives, run.scenario) if margin.figure is figure]
-        if own or figure.key in _ALWAYS:
-            remarks, meaning = " ".join(map(_remark, own)) or "No limit is set.", figure.meaning
-            if figure.logarithmic and 1e-9 < value < 0.5:
-                meaning += f" About 1 in {float(f'{1 / value:.2g}'):,.10g}."
-            if figure.key == "tp" and (tp_low := run.objectives.figure("tp_low")):
-                meaning += f" With the inputs off, count on {figure.text(tp_low)}."
-            limit = Cell(remarks, colour=None if all(margin.met for margin in own) else VERMILION)
-            rows.append([doc.figure_label(figure), doc.figure_cell(figure.key, value), meaning, limit])
-    return doc.table("Its figures", ("Figure", "Value", "Meaning", "Limit"), rows, tiles=True)
+        colour = FAINT if not own else BLUE if all(margin.met for margin in own) else VERMILION
+        label, remarks = Cell(doc.figure_label(figure), colour=colour), " ".join(map(_remark, own))
+        meaning = _meaning(run, figure, value)
+        rows.append([label, doc.figure_cell(figure.key, value), remarks or "No limit is set.", meaning])
+    return doc.table("Its figures", ("Figure", "Value", "Limit", "Meaning"), rows)
+
+
+def _meaning(run: Run, figure: Figure, value: float) -> str:
+    if figure.key == "survival" and (planned := survivals(run.scenario, run.plan)):
+        which = f"the worst of the {len(planned):,} outages" if planned[1:] else "the one outage"
+        return f"The traffic that goes on in {which} planned for: {planned[0][0].name}."
+    if figure.key == "tp" and (tp_low := run.objectives.figure("tp_low")):
+        return f"{figure.meaning} With the inputs off, count on {figure.text(tp_low)}."
+    if figure.logarithmic and (odds := decision.odds_text(value)):
+        return f"{figure.meaning.removesuffix('.')}: {odds}."
+    return figure.meaning

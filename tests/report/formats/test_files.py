@@ -16,12 +16,12 @@ import pytest
 from markdown_it import MarkdownIt
 
 import iiot_shard
-from iiot_shard.report.charts import fonts
 from iiot_shard.report.charts.data import Bar, Bars
 from iiot_shard.report.document import Document, Figures, Section, Text, table
+from iiot_shard.report.formats import glyphs
 from iiot_shard.report.formats.files import document_files
 from iiot_shard.report.formats.pdf import ROWS_SHOWN, render_pdf
-from tests.report.samples import NAMES, TITLE, command, random_run
+from tests.report.samples import NAMES, TITLE, command, random_run, write_scenario
 from tests.synthetic import make_scenario
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -92,11 +92,20 @@ def test_the_workbook_has_numbers_no_formula_and_an_assignment_that_evaluates(
 ):
     book = openpyxl.load_workbook(written / "report.xlsx")
     assert book["Summary"]["A1"].value == TITLE
-    assert {row[0].value for row in book["Sites"]} >= set(NAMES)
+    assert {row[0].value for row in book["By site"]} >= set(NAMES)
     assert not any(cell.data_type == "f" for sheet in book for row in sheet for cell in row)
     assert book["Beside simpler plans"]["C2"].value == pytest.approx(named_run.objectives.tp, rel=1e-14)
     assert book["Front"].max_row == len(named_run.front) + 1
     assert iiot_shard.evaluate(named_scenario, written / "report.xlsx").objectives == named_run.objectives
+
+
+def test_ids_with_line_breaks_and_tabs_read_back_from_the_workbook(tmp_path):
+    ids = ("two\nlines", "a\ttab", "back\u202eward", "plain")
+    scenario = iiot_shard.load_scenario(write_scenario(tmp_path, ids))
+    run = random_run(scenario, [1])
+    found = iiot_shard.evaluate(scenario, iiot_shard.write_report(run, tmp_path / "out", format="xlsx"))
+    assert scenario.node_ids == ids
+    assert found.objectives == run.objectives
 
 
 def test_the_figures_keep_names_as_text(written):
@@ -106,7 +115,7 @@ def test_the_figures_keep_names_as_text(written):
 
 def test_the_pdf_keeps_names_as_text_within_its_margins(written):
     content = (written / "report.pdf").read_bytes()
-    assert all(fonts.legible(name) in pdf_text(content) for name in NAMES)
+    assert all(glyphs.legible(name) in pdf_text(content) for name in NAMES)
     assert_words_apart_and_on_the_page(content)
 
 
@@ -124,7 +133,7 @@ def test_a_long_table_and_a_long_cell_run_over_pages():
 
 
 def test_text_in_a_fallback_font_loses_nothing_after_it():
-    letter = next((c for c in "东\U0001d400" if len(fonts.families(c)) > 1), None)
+    letter = next((c for c in "东\U0001d400" if len(glyphs.families(c)) > 1), None)
     if letter is None:
         pytest.skip("no installed font has a letter that DejaVu Sans lacks")
     bars = tuple(Bar(f"{letter} bar{i}", 1, f"value{i}", "#000000") for i in range(3))

@@ -1,5 +1,6 @@
 """report.html in a real browser."""
 
+import csv
 import json
 import re
 from dataclasses import astuple, replace
@@ -12,7 +13,8 @@ import iiot_shard
 from iiot_shard.model.figures import FIGURES
 from iiot_shard.model.limits import meets_limits
 from iiot_shard.model.plan import Objectives, ScoredPlan
-from iiot_shard.report.formats.page import render_page
+from iiot_shard.report.formats.page import render_html, render_page
+from iiot_shard.report.sections.comparison import Entry, comparison_document
 from iiot_shard.results import messages
 from iiot_shard.results.csv_files import assignment_csv
 from iiot_shard.results.picker import PickRule, pick_index
@@ -20,21 +22,26 @@ from iiot_shard.scenario.settings import Limits, Uncertainty
 from tests.report.samples import NAMES, TITLE, plant_run, random_run, run_of
 from tests.synthetic import make_plan, make_scenario
 
+expect = pytest.importorskip("playwright.sync_api").expect
 RULES = [
-    *map(PickRule, ("max-throughput", "lowest-delay", "safest", "knee")),
+    *map(PickRule, ("max-throughput", "cheapest", "lowest-delay", "safest", "knee")),
     *(PickRule("weights", weights) for weights in ((1, 1, 3, 0), (0, 0, 0, 1), (0.1, 0.2, 0.3, 0.4))),
 ]
 PICKS = """(cases) => cases.map(([limits, name, weights]) => pickIndex(
     data.plans,
-    data.limits.map((one) => (one.free ? { ...one, value: limits[one.key] ?? null } : one)),
+    data.limits.map((one) =>
+        (one.key === "offered_tx_per_s" ? one : { ...one, value: limits[one.key] ?? null })),
     { name, weights },
-    data.knee))"""
+    data))"""
 STICKING_OUT = """() => [...document.querySelectorAll("body *")].filter((element) => {
     const box = element.getBoundingClientRect();
     const frame = (element.ownerSVGElement ?? document.documentElement).getBoundingClientRect();
-    if (element.matches('img.wide')) return false;
+    if (element.closest('.w510')) return false;
     return box.width && (box.left < frame.left - 1 || box.right > frame.right + 1);
 }).map((element) => element.outerHTML.slice(0, 100))"""
+CUT_OFF = """(selector) => [...document.querySelectorAll(selector)]
+    .filter((element) => element.scrollWidth > element.clientWidth + 1)
+    .map((element) => element.outerHTML.slice(0, 100))"""
 
 
 @pytest.fixture(scope="module")
@@ -46,10 +53,16 @@ def shown_pick(page):
     return int(re.search(r"plan (\d+)", page.inner_text("#outcome"))[1])
 
 
+def choose_last(page):
+    page.click("#plans-title")
+    page.click("#plans tbody tr:last-child")
+
+
 def download(page, button="#download"):
     with page.expect_download() as started:
         page.click(button)
-    assert started.value.suggested_filename == "assignment.csv"
+    number = re.search(r"plan (\d+)", page.inner_text(button))[1]
+    assert started.value.suggested_filename == f"assignment-plan-{number}.csv"
     return started.value.path().read_bytes()
 
 
@@ -87,24 +100,49 @@ def test_a_slider_filters_the_plots_and_the_table(visit, html, named_run):
     assert page.locator("circle.within").count() == 6 * inside
 
 
-@pytest.mark.parametrize(("field", "text"), [("max_sip", "2"), ("max_td_ms", "0"), ("min_tp", "0x10")])
-def test_a_bad_limit_is_named_and_changes_nothing(visit, html, field, text):
+def test_fields_read_the_pages_own_notation_and_name_what_they_cannot(visit, html):
     page = visit(html)
-    before = page.inner_text("#chosen")
-    page.fill(f"#{field}", text)
-    assert f'"{text}" will not do for {field}' in page.inner_text("#outcome")
-    assert page.inner_text("#chosen") == before
+    for field, text, value in (
+        ("max_lmn", "9.6%", 0.096),
+        ("min_tp", "5,000", 5000),
+        ("min_tp", "1,200.5 tx/s", 1200.5),
+        ("min_tp", "2k", 2000),
+        ("max_td_ms", "100 ms", 100),
+        ("max_td_ms", "1.1 s", 1100),
+    ):
+        page.fill(f"#{field}", text)
+        assert page.evaluate("(key) => state.limits.find((limit) => limit.key === key).value", field) == value
+    for field, text in (
+        ("max_sip", "2"),
+        ("max_sip", "0,001"),
+        ("max_td_ms", "0"),
+        ("max_td_ms", "5%"),
+        ("min_tp", "0x10"),
+    ):
+        page.click("#reset")
+        before = page.inner_text("#chosen")
+        page.fill(f"#{field}", text)
+        label = page.inner_text(f"[for={field}]")
+        assert f'"{text}" will not do for "{label}"' in page.inner_text("#outcome")
+        assert page.inner_text("#chosen") == before
+    page.click("#reset")
+    page.select_option("#rule", "weights")
+    page.get_by_label("Weight of TP").fill("3")
+    assert "--weights 1,1,3,1" in page.text_content("#chosen-command")
 
 
 def test_the_script_picks_as_python_does_on_a_front_full_of_ties(visit):
     scenario, rng = make_scenario(), np.random.default_rng(1)
     grid = ([0.0, 1e-300, 1e-9, 1e-6, 1e-3], [20.0, 50.0, 100.0], [10.0, 500.0, 1000.0], [0.01, 0.02, 0.04])
     front = [Objectives(*(float(rng.choice(values)) for values in grid)) for _ in range(60)]
+    front = [found.having(cost=float(rng.choice([4, 9]))) for found in front]
     page = visit(
         render_page(run_of(scenario, [ScoredPlan(make_plan(scenario, 2), found) for found in front]))
     )
-    bounds = product([None, 1e-12, 1e-6], [None, 10, 50], [None, 0, 1000, 4000], [None, 0.005, 0.02])
-    keys = ("max_sip", "max_td_ms", "min_tp", "max_lmn")
+    bounds = product(
+        [None, 1e-12, 1e-6], [None, 10, 50], [None, 0, 1000, 4000], [None, 0.005, 0.02], [None, 5]
+    )
+    keys = ("max_sip", "max_td_ms", "min_tp", "max_lmn", "max_cost")
     cases = [(dict(zip(keys, values, strict=True)), rule) for values in bounds for rule in RULES]
     found = page.evaluate(PICKS, [[limits, rule.name, list(rule.weights or ())] for limits, rule in cases])
     assert found == [pick_index(front, replace(scenario, limits=Limits(**own)), rule) for own, rule in cases]
@@ -117,7 +155,12 @@ def test_the_script_picks_as_python_does_with_estimates_outages_and_a_deadline(v
         np.random.default_rng(2),
     )
     grid = {"sip": [1e-9, 1e-3], "td_ms": [20, 100], "tp": [500, 800, 1000], "lmn": [0.01, 0.02]}
-    grid |= {"survival": [0, 0.95], "p99_ms": [80, 300, np.inf], "holds": [None, 0, 0.8, 0.95]}
+    grid |= {
+        "survival": [0, 0.95],
+        "p99_ms": [80, 300, np.inf],
+        "holds": [None, 0, 0.8, 0.95],
+        "cost": [4, 9],
+    }
     front = []
     for _ in range(80):
         figures = {key: values[rng.integers(len(values))] for key, values in grid.items()}
@@ -132,9 +175,35 @@ def test_the_script_picks_as_python_does_with_estimates_outages_and_a_deadline(v
         given = Limits(**{key: own[key] for key in keys[:3]})
         estimates = Uncertainty(latency=0.2, confidence=own["confidence"])
         assert index == pick_index(front, replace(scenario, limits=given, uncertainty=estimates), rule)
-    page.fill("#confidence", "")
+    # Under a looser limit nothing is known of the draws, so the page goes by the stated inputs.
+    page.fill("#max_td_ms", "100")
     stated = [replace(found, further=found.figures() | {"tp_low": None}) for found in front]
-    assert shown_pick(page) == 1 + pick_index(stated, replace(scenario, uncertainty=None))
+    looser = replace(scenario, uncertainty=None, limits=limits.model_copy(update={"max_td_ms": 100}))
+    assert shown_pick(page) == 1 + pick_index(stated, looser)
+    assert "holds" not in page.text_content("#plans")
+
+
+def test_with_estimates_the_page_says_unconfirmed_unless_it_has_the_runs_own_pick(
+    visit, named_run, tmp_path, cli
+):
+    scenario = replace(named_run.scenario, uncertainty=Uncertainty(risk=0.4, verify_per_s=0.2))
+    run = iiot_shard.pick(
+        replace(named_run, scenario=scenario, front=named_run.front[::4], pick_index=0), tmp_path, check=False
+    )
+    page = visit((tmp_path / "report.html").read_text("utf-8"))
+    inside = (tmp_path / "front.csv").read_text("utf-8").count(",true")
+    assert page.inner_text("#outcome").startswith(f"{inside} of {len(run.front)} within the limits")
+    assert shown_pick(page) == run.pick_index + 1
+    assert "unconfirmed" not in page.inner_text("#outcome") + page.inner_text("#chosen")
+    # Just over the pick's SIP, half of all draws miss the limit, though the stored figure says that it holds.
+    page.fill("#max_sip", repr(1.01 * run.objectives.sip))
+    assert shown_pick(page) == run.pick_index + 1
+    assert all("unconfirmed" in page.inner_text(part) for part in ("#outcome", "#chosen-title"))
+    assert "Holds\N{NO-BREAK SPACE}unknown" in page.inner_text("#chosen-figures")
+    words = page.inner_text("#chosen-command").split()
+    assert (words[:3], words[-2:]) == (["iiot-shard", "pick", "RUN"], ["--out", "DIR"])
+    found = json.loads(cli("pick", tmp_path, *words[3:-2], "--no-check", "--json")[1])
+    assert found["plan"] != run.pick_index + 1 or not found["meets_limits"]
 
 
 def test_a_page_of_many_clients_is_small_and_downloads_roles_and_waits(visit):
@@ -145,8 +214,10 @@ def test_a_page_of_many_clients_is_small_and_downloads_roles_and_waits(visit):
     assert len(html) < 6e5
     page = visit(html)
     assert download(page, "#download-pick") == assignment_csv(run.scenario, plans[0])
-    page.click("#plans tbody tr:last-child")
+    choose_last(page)
     assert download(page) == assignment_csv(run.scenario, plans[1])
+    clients = page.locator("#chosen-shards [data-label=Clients]").all_inner_texts()
+    assert clients == [f"{len(plans[1].clients(shard)):,}" for shard in (0, 1)]
     page.click("#chosen-shards tbody tr:first-child")
     assert page.inner_text("#chosen-members").endswith(f" and {(moved[8:] == 0).sum() - 200:,} more.")
 
@@ -182,7 +253,7 @@ def test_the_download_has_the_same_bytes_with_any_names_and_over_256_shards(visi
     run = random_run(scenario, [270])
     plan = replace(run.plan, names=(*names, *(f"s,{i}" for i in range(270 - len(names)))))
     page = visit(render_page(replace(run, front=(ScoredPlan(plan, run.objectives),) * 2)))
-    page.click("#plans tbody tr:last-child")
+    choose_last(page)
     assert download(page) == assignment_csv(scenario, plan)
     assert ("h\\u0000" in page.inner_text("#chosen-shards")) == odd
 
@@ -191,9 +262,9 @@ def test_names_stay_text(visit, html, named_run):
     page, listed = visit(html), ""
     assert page.inner_text("h1") == TITLE
     assert not page.is_visible("#chosen-shards")  # The pick's shards have a section of their own.
-    page.click("#plans tbody tr:last-child")
+    choose_last(page)
     page.wait_for_selector("#chosen-shards table")
-    for row in page.locator("#chosen-shards tbody tr").all():
+    for row in page.locator("#chosen-shards [data-key]").all():
         row.click()
         listed += page.inner_text("#chosen-members")
     assert all(f"At {site}: " in listed for site in NAMES)
@@ -207,17 +278,66 @@ def test_names_stay_text(visit, html, named_run):
 def test_the_pick_and_the_figures_show_without_the_script(visit, html, named_run, medium):
     page = visit(html, scripts=medium == "print")
     if medium == "print":
-        assert not page.is_visible("#front img")
+        assert not page.locator("#front .chart").first.is_visible()
         page.emulate_media(media="print")
     assert messages.tp_text(named_run.objectives.tp) in page.inner_text("#pick h2")
     assert not page.is_visible("#explorer")
-    assert page.locator("#front img").count() == 7
-    for image in page.locator("img").all():
-        assert image.is_visible()
-        assert image.evaluate("(image) => image.naturalWidth") > 0
+    assert page.locator("#front .chart").count() == 7
+    assert all(chart.is_visible() for chart in page.locator("#front .chart, #shards .chart").all())
+    assert set(page.locator("#shards .chart text").all_text_contents()) >= set(NAMES)
 
 
-@pytest.mark.parametrize("width", [400, 800, 1400])
+def test_any_node_can_be_looked_up(visit, html, named_run, named_folder):
+    page, scenario = visit(html), named_run.scenario
+    with (named_folder / "assignment.csv").open(encoding="utf-8-sig", newline="") as file:
+        rows = [[cell.removeprefix("'") for cell in row[:3]] for row in csv.reader(file)][1:]
+    leaders = {shard: node for node, shard, role in rows if role == "leader"}
+    for node, shard, role in rows[::3]:
+        page.fill("#node", node.upper())
+        site = scenario.sites[scenario.site_of[scenario.node_ids.index(node)]]
+        expect(page.locator("#found tbody tr:first-child td")).to_have_text(
+            [node, site, shard, role, leaders[shard]]
+        )
+    page.fill("#node", "no such node")
+    expect(page.locator("#found-count")).to_contain_text("No node")
+
+
+def test_on_a_phone_the_risk_is_on_the_first_screen_and_a_tapped_shard_opens_in_view(visit, html):
+    page = visit(html, 390)
+    assert page.locator("#pick h2 + p").inner_text().startswith("Largest risk: ")
+    expect(page.locator(".risk").first).to_be_in_viewport(ratio=1)
+    choose_last(page)
+    expect(page.locator("#download")).to_be_focused()
+    expect(page.locator("#download")).to_be_in_viewport(ratio=1)
+    page.click("#chosen-shards tbody tr:first-child")
+    expect(page.locator("#chosen-members")).to_be_in_viewport(ratio=0.9)
+
+
+def test_no_table_overflows_a4_or_letter_and_a_sweeps_bars_fit_a_phone(visit, named_run):
+    limits = Limits(
+        max_sip=0.1, max_td_ms=900, max_p99_ms=900, max_cost=1e7, min_years=1, max_failover_ms=1e5
+    )
+    wide = replace(
+        named_run.scenario,
+        limits=limits,
+        uncertainty=Uncertainty(risk=0.2),
+        cost=np.full(named_run.scenario.size, 123456.0),
+        has_costs=True,
+    )
+    figures = {"holds": 0.95, "tp_low": 12345.0, "cost": 2716032.0, "years": 12.3}
+    front = tuple(replace(s, objectives=s.objectives.having(**figures)) for s in named_run.front)
+    run = replace(named_run, scenario=wide, front=front)
+    entries = [Entry(f"limits.max_sip=1e-0{n}, protocol.tx_bytes=250", run, {}) for n in (3, 4)]
+    for html in (render_page(run), render_html(comparison_document(entries))):
+        page = visit(html, 390)
+        assert page.evaluate(CUT_OFF, "#picks .charts") == []
+        page.emulate_media(media="print")
+        for paper_mm in (210, 215.9):
+            page.set_viewport_size({"width": int((paper_mm - 2 * 14) * 96 / 25.4), "height": 900})
+            assert page.evaluate(CUT_OFF, "html, div:has(> table), td, th") == []
+
+
+@pytest.mark.parametrize("width", [390, 800, 1280])
 def test_nothing_sticks_out_of_the_page(visit, html, width):
     page = visit(html, width)
     page.evaluate("document.querySelectorAll('details').forEach((fold) => { fold.open = true; })")

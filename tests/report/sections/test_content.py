@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import iiot_shard
 from iiot_shard.model.plan import Objectives, ScoredPlan
-from iiot_shard.report.charts.drawing import drawn
+from iiot_shard.report.charts.drawing import svg
 from iiot_shard.report.charts.network import network_map
 from iiot_shard.report.charts.scales import decade_scale, linear_scale, log_scale
 from iiot_shard.report.content import run_document
@@ -76,7 +76,7 @@ def test_a_front_of_one_plan_with_no_risk_and_no_limits():
     assert all(
         part in text for part in ("no trade-off", "none to loosen", "No max_sip is set", "project's own")
     )
-    assert not any(b"nan" in drawn(chart).svg() for chart in run_document(run).charts())
+    assert not any("nan" in svg(chart) for chart in run_document(run).charts())
 
 
 @pytest.mark.parametrize(("last", "rising"), [(1000, False), (1100, True)])
@@ -153,4 +153,4 @@ def test_a_scale_holds_its_values_and_has_a_few_distinct_ticks(values):
 def test_the_sip_scale_says_when_it_gathers_far_safer_plans_at_its_end():
     scale = decade_scale("SIP", [0.0, 1e-60, 1e-7, 0.05], [1e-6])
     assert scale.ticks[0][1].startswith("≤")
-    assert scale.place([0.0]) == scale.place([1e-60]) < scale.place([1e-12]) < scale.place([1e-7])
+    assert scale.along([0.0]) == scale.along([1e-60]) < scale.along([1e-12]) < scale.along([1e-7])

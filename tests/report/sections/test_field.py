@@ -1,6 +1,7 @@
 """What a report says of clients, links, losses, attacks, estimates, advice and rehearsals."""
 
 import csv
+import re
 from dataclasses import replace
 from math import comb
 from pathlib import Path
@@ -12,9 +13,10 @@ import pytest
 
 import iiot_shard
 from iiot_shard.model.evaluator import Evaluator
+from iiot_shard.model.figures import tp_text
 from iiot_shard.model.plan import Objectives, Plan, ScoredPlan
 from iiot_shard.report.charts.data import colour_of
-from iiot_shard.report.charts.drawing import drawn
+from iiot_shard.report.charts.drawing import svg
 from iiot_shard.report.content import run_document
 from iiot_shard.report.formats.markdown import render_markdown
 from iiot_shard.report.sections.comparison import Entry, comparison_csv, comparison_document
@@ -40,9 +42,9 @@ def first_screen(run):
 
 def test_clients_are_counted_apart_from_members():
     run = plant_run()
-    assert "8 members and 6 clients" in text_of(run)
+    assert "8 members at 2 sites, and 6 clients" in text_of(run)
     assert [row[1:3] for row in rows_of(run, "Shards")] == [["4", "0"], ["4", "6"]]
-    assert rows_of(run, "Sites")[2] == ["line", "0", "", "6", "6 in shard 2"]
+    assert rows_of(run, "Each site's shards")[2] == ["line", "0", "", "6", "6 in shard 2"]
     assert chart_of(run, "network").labels[2] == ("line", "6 clients")
 
 
@@ -52,7 +54,7 @@ def test_the_map_names_the_link_that_bounds_tp_and_shows_it_full():
     offered = 60 * run.scenario.protocol.tx_bytes * 8e-6
     assert rows_of(run, "Links, the fullest first")[0] == ["line", "plant", "0.2", f"{offered:.3g}", "100%"]
     assert "TP is bounded by the link from line to plant." in text_of(run)
-    picture = ElementTree.fromstring(drawn(chart_of(run, "network")).svg())
+    picture = ElementTree.fromstring(svg(chart_of(run, "network")))
     assert "100%" in {text.text for text in picture.iterfind(".//{*}text")}
 
 
@@ -65,11 +67,11 @@ def test_a_slow_member_is_named_and_its_site_marked():
 def test_each_loss_has_what_it_stops():
     # Each of the 14 nodes sends a fourteenth of the traffic, and the line's six use the plant's shard.
     assert {row[0]: row[1:] for row in rows_of(plant_run(), "What each loss stops")} == {
-        "site plant": ["42.9%", "28.6%", "shard 2", "shard 2"],
-        "site office": ["0.0%", "28.6%", "shard 1", "shard 1"],
-        "site line": ["0.0%", "42.9%", "none", "none"],
-        "link line to plant": ["0.0%", "42.9%", "none", "\N{EN DASH}"],
-        "link office to plant": ["0.0%", "0.0%", "none", "\N{EN DASH}"],
+        "site plant": ["42.9%", "28.6%", "shard 2"],
+        "site office": ["0.0%", "28.6%", "shard 1"],
+        "site line": ["0.0%", "42.9%", "none"],
+        "link line to plant": ["0.0%", "42.9%", "none"],
+        "link office to plant": ["0.0%", "0.0%", "none"],
     }
 
 
@@ -129,8 +131,9 @@ def test_figures_of_an_earlier_model_are_said_to_differ():
 def test_scored_advice_has_its_gain_and_its_lines():
     run = plant_run()
     change = Change("clients", "Let n5 only send", run.objectives, True, "a\nb", gain=1.5)
-    run = replace(run, advice=Advice("n5 is slow.", (change,)))
-    assert rows_of(run, "Changes that buy most")[0][:2] == ["Let n5 only send", "+50.0%"]
+    run, base = replace(run, advice=Advice("n5 is slow.", (change,))), tp_text(run.objectives.tp / 1.5)
+    assert f"(+50% on {base} without it)" in text_of(run)
+    assert rows_of(run, "Changes that buy most")[1][:3] == ["Let n5 only send", "+50.0%", base]
     assert "n5 is slow." in text_of(run)
     assert "```\na\nb\n```" in text_of(run)
 
@@ -180,19 +183,19 @@ def test_overlapping_moves_are_explained_and_a_run_of_format_1_has_a_report():
 
 
 @pytest.mark.parametrize("sites", [1, 2, 5, 40, 90])
-def test_any_network_with_bandwidths_gives_well_formed_charts(sites):
+def test_any_network_with_bandwidths_gives_a_map_within_its_frame(sites):
     scenario = make_scenario(100, seed=sites, sites=sites, rules=Rules(may_be_client=tuple(range(100))))
     rng = np.random.default_rng(sites)
     for *_, link in scenario.topology.edges(data=True):
         link.update({"bandwidth_mbps": rng.uniform(0.1, 50)} if rng.random() < 0.7 else {})
     plan = Plan(np.arange(100) % 3, np.arange(3), np.full(3, 50), is_client=np.arange(100) >= 20)
-    charts = list(run_document(run_of(scenario, [Evaluator(scenario).score(plan)])).charts())
-    for canvas in map(drawn, charts):
-        ElementTree.fromstring(canvas.svg())
-        points = np.vstack([path for mark in canvas.marks for path in mark.paths])
-        assert ((points >= 0) & (points <= (canvas.width, canvas.height))).all()
+    chart = chart_of(run_of(scenario, [Evaluator(scenario).score(plan)]), "network")
+    picture = ElementTree.fromstring(svg(chart))
+    steps = " ".join(path.attrib["d"] for path in picture.iterfind(".//{*}path[@d]"))
+    points = np.array(re.findall(r"-?[\d.]+", steps), float).reshape(-1, 2)
+    assert ((points >= 0) & (points <= np.array(picture.attrib["viewBox"].split()[2:], float))).all()
     fullest = max((link.utilisation for link in Evaluator(scenario).link_figures(plan)), default=0)
-    assert np.nanmax([0, *charts[0].fill]) == fullest
+    assert np.nanmax([0, *chart.fill]) == fullest
 
 
 def test_no_two_shards_share_a_colour():

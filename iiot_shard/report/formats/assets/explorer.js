@@ -1,53 +1,46 @@
-// The controls, the table of plans and the chosen plan. Users' names reach the page as text nodes only.
+// The front under the reader's limits: its plots, its table and the chosen plan.
 
-const byId = (id) => document.getElementById(id);
-const data = JSON.parse(byId("data").textContent, (_, value) => (value === "Infinity" ? Infinity : value));
 const NAMED = 200; // clients in a list; the download has all
-let unpacked;
-const details = () => (unpacked ??= unpack(data.packed));
-const free = data.limits.filter((limit) => limit.free);
-const state = { limits: null, rule: null, pick: data.pick, chosen: data.pick };
-
-const unseen = new RegExp(data.unseen, "gu");
-const visible = (text) => text.replace(unseen, (char) => "\\u" + char.charCodeAt(0).toString(16).padStart(4, "0"));
-const say = (id, text) => (byId(id).textContent = visible(text));
+const BRIEF = ["shards", "tp", "td_ms", "sip", "cost"];
+const state = { limits: null, changed: [], rule: null, pick: data.pick, chosen: data.pick };
+const isDrawn = !!confidenceOf(data.limits);
 const isWithin = (plan) => !misses(plan, state.limits).length;
-const figuresOf = (plan) => data.header.map((name, column) => `${name} ${plan.cells[column]}`).join(" · ");
-const number = (text) => (/^\s*(\d+\.?\d*|\.\d+)(e[+-]?\d+)?\s*$/i.test(text) ? Number(text) : NaN);
 
-function standing(plan) {
-  const missed = misses(plan, state.limits).map(({ free, short }) => (free ? `the limit on ${short}` : "the traffic to carry"));
-  return missed.length ? `misses ${missed.join(" and ")}` : "within the limits";
+/** Take the reader's limits. How often a plan holds is known for the run's own limits alone.
+ *  Under tighter ones it cannot hold more often, but a looser one leaves nothing known. */
+function adopt({ limits, rule }) {
+  const before = (limit) => data.limits.find(({ key }) => key === limit.key).value;
+  const changed = limits.filter((limit) => limit.value !== before(limit));
+  const isLooser = (limit) =>
+    before(limit) !== null && (limit.value === null || limit.value < before(limit) === limit.maximised);
+  const known = changed.some(isLooser) ? limits.filter(({ key }) => key !== "confidence") : limits;
+  Object.assign(state, { limits: known, changed, rule });
 }
 
-/** Rows have `cells`, of which the first is a button, and the `key` that a click on them reports. */
-function fillTable(id, header, numeric, rows) {
-  const table = document.createElement("table");
-  table.className = header.length > 9 ? "cards dense" : "cards";
-  const head = table.createTHead().insertRow();
-  const align = (cell, column) => cell.classList.toggle("n", numeric[column]);
-  header.forEach((name, column) => {
-    align(head.appendChild(Object.assign(document.createElement("th"), { textContent: name })), column);
-  });
-  const body = table.createTBody();
-  for (const { key, cells, marked } of rows) {
-    const row = body.appendChild(document.createElement("tr"));
-    row.dataset.key = key;
-    row.classList.toggle("marked", marked);
-    cells.forEach((text, column) => {
-      const cell = row.insertCell();
-      cell.dataset.label = header[column];
-      align(cell, column);
-      (column ? cell : cell.appendChild(document.createElement("button"))).textContent = visible(String(text));
-    });
-  }
-  byId(id).replaceChildren(table);
+/** Whether `pick` would compute something anew for this plan, and so could judge it otherwise. */
+function isUnconfirmed(plan) {
+  const isOwn = plan === data.plans[data.pick] && !state.changed.length && (state.rule.name === data.rule?.name || !data.rule);
+  return (isDrawn && !isOwn) || state.changed.some(({ rescored }) => rescored);
+}
+
+function standing(plan) {
+  const missed = misses(plan, state.limits).map(({ key, short }) => (key === "offered_tx_per_s" ? "the traffic to carry" : `the limit on ${short}`));
+  const text = missed.length ? `misses ${missed.join(" and ")}` : "within the limits";
+  const isSure = misses(plan, state.limits).some(({ key }) => key !== "confidence") && !state.changed.some(({ rescored }) => rescored);
+  return isUnconfirmed(plan) && !isSure ? `${text}, unconfirmed` : text;
+}
+
+const cellsOf = (plan) => plan.cells.map((text, column) => (data.keys[column] === "holds" && state.changed.length ? "unknown" : text));
+
+function figuresOf(plan, keys = data.keys) {
+  const named = cellsOf(plan).map((text, column) => `${data.header[column]}\u00a0${text}`);
+  return named.filter((_, column) => keys.includes(data.keys[column])).join(" · ");
 }
 
 function showPlots() {
   const entry = (index, kind) => {
     const plan = data.plans[index];
-    return { index, kind, plan, summary: `Plan ${index + 1}: ${figuresOf(plan)}` };
+    return { index, kind, plan, summary: `Plan ${index + 1}: ${figuresOf(plan, BRIEF)}` };
   };
   const all = data.plans.map((plan, index) => entry(index, isWithin(plan) ? "within" : "outside"));
   const entries = ["outside", "within"].flatMap((kind) => all.filter((one) => one.kind === kind));
@@ -61,9 +54,9 @@ function showPlots() {
   const columns = Math.min(3, Math.floor(width / 300));
   byId("pairs").style.gridTemplateColumns = `repeat(${columns}, 1fr)`;
   for (const id of ["parallel", "pairs"]) byId(id).replaceChildren();
-  const paired = Object.entries(data.scales).filter(([key]) => key === "shards" || data.pairs.flat().includes(key));
-  const roomy = width >= 80 * Object.keys(data.scales).length;
-  drawParallel(byId("parallel"), width, roomy ? data.scales : Object.fromEntries(paired), { entries, limits });
+  const roomy = width >= 80 * data.axes.length;
+  const axes = data.axes.filter((key) => roomy || key === "shards" || data.pairs.flat().includes(key));
+  drawParallel(byId("parallel"), width, Object.fromEntries(axes.map((key) => [key, data.scales[key]])), { entries, limits });
   for (const pair of data.pairs) drawPair(byId("pairs"), width / columns, data.scales, pair, { entries, limits });
 }
 
@@ -74,41 +67,51 @@ function showPlans() {
     .map((plan, index) => ({ plan, key: index, marked: index === state.chosen }))
     .filter(({ plan }) => all || isWithin(plan))
     .sort((one, other) => (other.key === state.pick) - (one.key === state.pick) || other.plan.tp - one.plan.tp)
-    .map((row) => ({ ...row, cells: [row.key + 1, ...row.plan.cells, isWithin(row.plan) ? "met" : standing(row.plan)] }));
+    .map((row) => ({ ...row, cells: [row.key + 1, ...cellsOf(row.plan), standing(row.plan).replace("within the limits", "met")] }));
   fillTable("plans", ["Plan", ...data.header, "Limits"], [false, ...data.header.map(() => true), false], rows);
-  say("plans-title", `Plans (${rows.length} of ${data.plans.length})`);
+  say("plans-title", `Table of plans (${rows.length} of ${data.plans.length})`);
   const pick = data.plans[state.pick];
   const opening = within ? `${within} of ${data.plans.length} within the limits. Pick:` : "No plan meets the limits. Nearest:";
-  say("outcome", `${opening} plan ${state.pick + 1} · ${figuresOf(pick)}${isWithin(pick) ? "" : " · " + standing(pick)}`);
+  const remark = standing(pick).replace(/^within the limits(, )?/, "");
+  say("outcome", `${opening} plan ${state.pick + 1}${remark && ` (${remark})`} · ${figuresOf(pick, BRIEF)}`);
   byId("outcome").classList.toggle("missed", !isWithin(pick));
+}
+
+/** The command that gives the chosen plan. For the pick it names the rule, so that `pick` may find a better one. */
+function pickCommand() {
+  const lifted = ({ maximised, unit }) => (maximised ? (unit ? 1e-9 : 0) : unit ? 1e12 : 1);
+  const flags = state.changed.map((limit) => `--${limit.key.replaceAll("_", "-")} ${plain(limit.value || lifted(limit))}`);
+  const rule = state.rule.name === "weights" ? `--weights ${state.rule.weights.join(",")}` : `--rule ${state.rule.name}`;
+  return ["iiot-shard pick RUN", ...flags, state.chosen === state.pick ? rule : `--plan ${state.chosen + 1}`, "--out DIR"].join(" ");
 }
 
 async function showChosen() {
   const plan = data.plans[state.chosen];
-  const isOwn = state.chosen === data.pick;
+  const isOwn = state.chosen === data.pick && !isUnconfirmed(plan);
   byId("chosen-own").hidden = !isOwn;
   byId("chosen-other").hidden = isOwn;
   byId("chosen-shards").replaceChildren();
   say("chosen-title", `Plan ${state.chosen + 1}, ${standing(plan)}`);
+  say("download", `Download the assignment of plan ${state.chosen + 1}`);
   say("chosen-figures", figuresOf(plan));
-  say("chosen-members", "Click a shard to list its members.");
-  const changed = state.limits.filter(({ key, value }, place) => key !== "confidence" && value !== data.limits[place].value);
-  byId("stale").hidden = !(changed.length && confidenceOf(state.limits));
-  const lifted = ({ maximised, unit }) => (maximised ? 0 : unit ? 1e12 : 1);
-  const options = changed.map((limit) => ` --${limit.key.replaceAll("_", "-")} ${limit.value ?? lifted(limit)}`);
-  say("chosen-command", `iiot-shard pick RUN${options.join("")} --plan ${state.chosen + 1} --out DIR`);
+  const doubt = "This page cannot score a plan again. The command below does, and may find a miss or pick another plan. It writes a whole report:";
+  say("chosen-advice", isUnconfirmed(plan) ? doubt : "The rest of this report is about the run's own pick. For a whole report on this plan:");
+  say("chosen-command", pickCommand());
   if (isOwn) return;
   const shards = (await details()).plans[state.chosen];
   const rows = shards.rows.map((cells, shard) => ({ key: shard, marked: shard === shards.fullest, cells }));
   fillTable("chosen-shards", shards.header, shards.numeric, rows);
 }
 
-async function showMembers(shard) {
+/** List a shard's nodes right under its row, or close the list. */
+async function showMembers(shard, row) {
   const all = await details();
-  const plan = all.plans[state.chosen];
+  const wasOpen = row.nextElementSibling?.id === "chosen-members";
+  byId("chosen-members")?.remove();
+  if (wasOpen) return;
   const bySite = new Map();
   const clients = [];
-  for (const { node, role } of nodesOf(all, plan)[shard]) {
+  for (const { node, role } of nodesOf(all, all.plans[state.chosen])[shard]) {
     const site = all.sites[all.siteOf[node]];
     if (role === "client") clients.push(all.nodes[node]);
     else bySite.set(site, [...(bySite.get(site) ?? []), all.nodes[node]]);
@@ -116,38 +119,16 @@ async function showMembers(shard) {
   const listed = [...bySite].map(([site, nodes]) => `At ${site}: ${nodes.join(", ")}.`);
   const more = clients.length > NAMED ? ` and ${(clients.length - NAMED).toLocaleString("en")} more` : "";
   if (clients.length) listed.push(`Clients: ${clients.slice(0, NAMED).join(", ")}${more}.`);
-  say("chosen-members", `Shard ${plan.rows[shard][0]}. ${listed.join(" ")}`);
+  const list = Object.assign(row.parentElement.insertRow(row.sectionRowIndex + 1), { id: "chosen-members" });
+  Object.assign(list.insertCell(), { colSpan: row.cells.length, className: "long", textContent: visible(listed.join(" ")) });
+  list.scrollIntoView({ block: "nearest" });
 }
 
 function choose(index) {
   state.chosen = index;
   for (const row of byId("plans").querySelectorAll("[data-key]")) row.classList.toggle("marked", +row.dataset.key === index);
   showPlots();
-  showChosen();
-}
-
-/** Take the limits and the rule from the controls. Returns what is wrong with them, if anything is. */
-function readControls() {
-  const limits = structuredClone(data.limits);
-  const faults = [];
-  const check = (id, valid, remedy) => {
-    byId(id).setAttribute("aria-invalid", !valid);
-    if (!valid) faults.push(`"${byId(id).value}" will not do for ${id}. ${remedy}`);
-  };
-  for (const limit of limits.filter(({ free }) => free)) {
-    const { key, unit, maximised, figure } = limit;
-    const value = (limit.value = byId(key).value.trim() ? number(byId(key).value) : null);
-    const valid = value === null || (Number.isFinite(value) && (!!unit || value <= 1) && (value > 0 || maximised));
-    check(key, valid, `Write a number above 0${unit ? "" : " and up to 1"}, or nothing for no limit.`);
-    const share = value === null ? +!maximised : shareOf(data.scales[figure], value);
-    if (valid && document.activeElement !== byId(`${key}-slider`)) byId(`${key}-slider`).value = share;
-  }
-  const rule = { name: byId("rule").value, weights: byId("weights").value.split(",").map(number) };
-  byId("weights").hidden = rule.name !== "weights";
-  const usable = rule.weights.length === 4 && rule.weights.every(Number.isFinite) && rule.weights.some(Boolean);
-  check("weights", usable || rule.name !== "weights", `Write a number for each of ${data.objectives.join(", ")}, such as 1,1,3,0.`);
-  if (!faults.length) Object.assign(state, { limits, rule });
-  return faults.join(" ");
+  return showChosen();
 }
 
 function showPick(index) {
@@ -157,45 +138,36 @@ function showPick(index) {
 }
 
 function reset() {
-  for (const { key, value } of free) byId(key).value = value && value < 1e-3 ? value.toExponential() : (value ?? "");
-  byId("rule").value = data.rule?.name ?? "max-throughput";
-  byId("weights").value = (data.rule?.weights ?? [1, 1, 1, 1]).join(",");
-  readControls();
+  resetControls();
+  adopt(readControls());
   showPick(data.pick);
 }
 
-function onClick(id, attribute, act) {
-  byId(id).addEventListener("click", ({ target }) => {
-    const found = target.closest(`[${attribute}]`);
-    if (found) act(+found.getAttribute(attribute));
-  });
+function onInput({ target }) {
+  if (target.type === "range") followSlider(target);
+  const read = readControls();
+  if (read.faults.length) {
+    say("outcome", read.faults.join(" "));
+    return byId("outcome").classList.add("missed");
+  }
+  adopt(read);
+  showPick(pickIndex(data.plans, state.limits, state.rule, data));
 }
 
-byId("controls").addEventListener("input", ({ target }) => {
-  if (target.type === "range") {
-    const { key, figure, maximised } = free.find(({ key }) => target.id === `${key}-slider`);
-    const value = Number(valueAt(data.scales[figure], +target.value).toPrecision(3));
-    const lifted = +target.value === +!maximised;
-    byId(key).value = lifted ? "" : value < 1e-3 ? value.toExponential() : value;
+if (byId("explorer")) {
+  byId("controls").addEventListener("input", onInput);
+  byId("controls").addEventListener("submit", (event) => event.preventDefault());
+  byId("reset").addEventListener("click", reset);
+  byId("all-plans").addEventListener("change", showPlans);
+  byId("download").addEventListener("click", () => downloadAssignment(state.chosen));
+  for (const [id, attribute] of [["parallel", "data-plan"], ["pairs", "data-plan"], ["plans", "data-key"]]) {
+    onClick(id, attribute, async (index) => {
+      await choose(index);
+      byId("download").focus({ preventScroll: true });
+      byId("chosen-title").scrollIntoView({ block: "center" });
+    });
   }
-  const fault = readControls();
-  if (!fault) return showPick(pickIndex(data.plans, state.limits, state.rule, data.knee));
-  say("outcome", fault);
-  byId("outcome").classList.add("missed");
-});
-byId("controls").addEventListener("submit", (event) => event.preventDefault());
-byId("reset").addEventListener("click", reset);
-byId("all-plans").addEventListener("change", showPlans);
-byId("download").addEventListener("click", async () => downloadAssignment(await details(), state.chosen));
-byId("download-pick").addEventListener("click", async () => downloadAssignment(await details(), data.pick));
-for (const id of ["parallel", "pairs"]) {
-  onClick(id, "data-plan", (index) => {
-    choose(index);
-    byId("chosen").scrollIntoView({ block: "nearest" });
-  });
+  onClick("chosen-shards", "data-key", showMembers);
+  addEventListener("resize", showPlots);
+  reset();
 }
-onClick("plans", "data-key", choose);
-onClick("chosen-shards", "data-key", showMembers);
-addEventListener("resize", showPlots);
-document.body.classList.add("scripted");
-reset();

@@ -22,10 +22,9 @@ function sum(values) {
   return values.reduce((total, value) => total + value, 0);
 }
 
-function ruleCosts(pool, rule, knee, estimated) {
-  if (rule.name === "max-throughput") return pool.map((plan) => -(estimated ? plan.merit : plan.tp));
-  const single = { safest: 0, "lowest-delay": 1 }[rule.name];
-  if (single !== undefined) return pool.map((plan) => plan.minimised[single]);
+function ruleCosts(pool, rule, { knee, aims }, estimated) {
+  if (rule.name === "max-throughput" && !estimated) return pool.map((plan) => -plan.tp);
+  if (aims.includes(rule.name)) return pool.map((plan) => -plan.merits[rule.name]);
   const isKnee = rule.name === "knee";
   const columns = knee.map((_, objective) => {
     const column = pool.map((plan) => (isKnee && !objective ? plan.sip : plan.minimised[objective]));
@@ -37,15 +36,13 @@ function ruleCosts(pool, rule, knee, estimated) {
   return pool.map((_, row) => sum(columns.map((column, objective) => cost(column[row], objective))));
 }
 
-/** The rule's choice within the limits, else the nearest plan. Ties go to higher TP, then the first. */
-function pickIndex(plans, limits, rule, knee) {
-  const distance = (plan) => sum(misses(plan, limits).map(({ ratio, weight }) => Math.log(ratio) * weight));
+/** The rule's choice within the limits, else the nearest plan. Ties go to higher TP, lower cost, then the first. */
+function pickIndex(plans, limits, rule, rules) {
+  const distance = (plan) => sum(misses(plan, limits).map(({ ratio, weight }) => Math.log(ratio === Infinity ? 1e3 : ratio) * weight));
   const within = plans.filter((plan) => !misses(plan, limits).length);
   const pool = within.length ? within : plans;
-  const costs = within.length ? ruleCosts(pool, rule, knee, confidenceOf(limits)) : pool.map(distance);
-  let best = 0;
-  costs.forEach((cost, row) => {
-    if (cost < costs[best] || (cost === costs[best] && pool[row].tp > pool[best].tp)) best = row;
-  });
-  return plans.indexOf(pool[best]);
+  const costs = within.length ? ruleCosts(pool, rule, rules, confidenceOf(limits)) : pool.map(distance);
+  const ranked = pool.map((plan, row) => ({ plan, cost: costs[row] }));
+  ranked.sort((one, other) => one.cost - other.cost || other.plan.tp - one.plan.tp || one.plan.cost - other.plan.cost || 0);
+  return plans.indexOf(ranked[0].plan);
 }

@@ -1,0 +1,72 @@
+"""What money buys: the cheapest plan beside the fastest."""
+
+from itertools import accumulate
+
+import numpy as np
+
+from iiot_shard.model.limits import within_limits
+from iiot_shard.report import document as doc
+from iiot_shard.report.charts.data import BLUE, FAINT, INK, VERMILION, Plot, Series
+from iiot_shard.report.document import Block, Cell, Figures, Section, Text
+from iiot_shard.report.sections.front import Columns, front_scales
+from iiot_shard.results.decision import alternative, superlative
+from iiot_shard.results.picker import PickRule, pick_index
+from iiot_shard.results.run import Run
+
+
+def cost_sections(run: Run) -> list[Section]:
+    """Nothing unless the search could choose the members, and found a plan within the limits."""
+    if not alternative(run):
+        return []
+    front, columns = [scored.objectives for scored in run.front], Columns(run)
+    roles: dict[int, list[str]] = {}
+    for rule in (PickRule("cheapest"), PickRule("max-throughput")):
+        roles.setdefault(pick_index(front, run.scenario, rule), []).append(superlative(rule))
+    roles.setdefault(run.pick_index, []).append("the pick")
+    names = {index: f"Plan {index + 1}: {', '.join(own)}" for index, own in roles.items()}
+    rows: list[list[Cell | str]] = [
+        [name, doc.count_cell(int(run.front[index].plan.voting.sum())), *columns.cells(run.front[index])]
+        for index, name in names.items()
+    ]
+    caption = "Each dot is a plan. The line is the most throughput that each cost buys within the limits."
+    caption += " The dashed line at the bottom is the throughput that is needed."
+    if run.scenario.uncertainty:
+        caption += (
+            " The fastest plan has the highest low TP, which is what to count on if the inputs are off."
+        )
+    blocks: list[Block] = [
+        doc.table(
+            "Within the limits", ("Plan", "Members", *columns.header), rows, [*names].index(run.pick_index)
+        ),
+        Figures((_chart(run, names),), caption),
+    ]
+    if len(names) > 1:
+        blocks.append(
+            Text(
+                "Only the pick was simulated. The command pick, with --plan, checks another.",
+                "aside",
+            )
+        )
+    return [Section("cost", "Cost", "Cheapest or fastest", blocks)]
+
+
+def _chart(run: Run, names: dict[int, str]) -> Plot:
+    front, scales = [scored.objectives for scored in run.front], front_scales(run, Columns(run))
+    cost, tp = np.array([(found.figure("cost"), found.tp) for found in front], float).T
+    inside = np.array(within_limits(front, run.scenario))
+    order = np.flatnonzero(inside)[np.argsort(cost[inside], kind="stable")]
+    series = [
+        Series("Outside the limits", cost[~inside], tp[~inside], FAINT),
+        Series("", cost[order], list(accumulate(tp[order].tolist(), max)), BLUE, "steps"),
+        Series("Within the limits", cost[inside], tp[inside], BLUE),
+    ]
+    for index, name in names.items():
+        picked = index == run.pick_index
+        series.append(
+            Series(
+                name, cost[[index]], tp[[index]], VERMILION if picked else INK, "pick" if picked else "ring"
+            )
+        )
+    return Plot(
+        "cost", "Throughput against cost", scales["cost"], scales["tp"], tuple(series), legend=True, wide=True
+    )
