@@ -140,6 +140,11 @@ def read_scenario(
         pick_rule=config.pick.rule,
         peers=peers,
     )
+    if peers and "peer_per_s" not in inventory.given:
+        findings.note(
+            "No node has a peer_per_s, so it is taken as half of verify_per_s. A real peer may be several "
+            "times slower: `iiot-shard measure` prints the figure."
+        )
     doubt_closeness(network, scenario.site_latency_ms, scenario.local_latency_ms, findings)
     for doubt in doubts(scenario):
         findings.note(doubt)

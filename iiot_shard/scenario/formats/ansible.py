@@ -24,6 +24,7 @@ from iiot_shard.scenario.formats.records import json_cell, record_rows
 _HEADING = re.compile(r"\[ *([^\s:\[\]{}\",]+)(?::(vars|children))? *\]\s*(?:[#;].*)?")
 _VARIABLE = r"""([A-Za-z_]\w*+)=((?:"[^"]*+"|'[^']*+'|[^\s"'])*+)"""
 _HOST = re.compile(rf"([^\s=,;|\"]++)((?:\s++{_VARIABLE})*+)(?:\s++[#;].*)?")
+_COMMENT = re.compile(r"""\A("[^"]*"\s*|'[^']*'\s*|[^"'].*?\s)[#;].*""")
 _RANGE = re.compile(r"\[(?:([0-9]{0,9}):([0-9]{1,9})|([a-zA-Z]):([a-zA-Z]))(?::([1-9][0-9]{0,8}))?\]")
 _SECRET = re.compile(r"(?i)pass|secret|token|vault|private|(?<![a-z])key|pwd")
 """Variables that are left out, since a run folder stores every column."""
@@ -116,7 +117,7 @@ class _Inventory:
             for host in members[name]:
                 records[host] |= variables
         hosts = [
-            {key: own for key, own in (record | self.hosts[host]).items() if not _SECRET.search(key)}
+            {key.lower(): own for key, own in (record | self.hosts[host]).items() if not _SECRET.search(key)}
             | {"hostname": host}
             for host, record in records.items()
         ]
@@ -182,7 +183,9 @@ def _read_ini(text: str, name: str) -> list[Row]:
             group, part = heading.groups()
         elif part == "vars" and "=" in line:
             key, _, value = line.partition("=")
-            inventory.groups[group].variables[key.strip()] = _unquoted(value.strip())
+            inventory.groups[group].variables[key.strip().lower()] = _unquoted(
+                _COMMENT.sub(r"\1", value.strip())
+            )
         elif part == "vars" or not (host := _HOST.fullmatch(line)):
             raise InputError(
                 f"{name}, line {number}: {quote(line)} does not belong there in an Ansible inventory. "
@@ -191,12 +194,13 @@ def _read_ini(text: str, name: str) -> list[Row]:
         elif part == "children":
             inventory.groups[group].children[host[1]] = None
         else:
-            variables = {key: _unquoted(value) for key, value in re.findall(_VARIABLE, host[2])}
+            variables = {key.lower(): _unquoted(value) for key, value in re.findall(_VARIABLE, host[2])}
             inventory.add_hosts(group, host[1], variables)
     return inventory.rows()
 
 
 def _unquoted(value: str) -> str:
+    value = value.strip()
     return value[1:-1] if value[1:] and value[0] == value[-1] and value[0] in "\"'" else value
 
 

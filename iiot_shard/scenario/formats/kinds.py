@@ -50,7 +50,7 @@ _COMMENTS = r"\A(?:\s*+#[^\n\r]*+)*+\s*+"
 _SIGNATURES: dict[Syntax, str] = {
     "sndlib": rf"{_COMMENTS}(?:\?SNDlib native|(?:META|NODES) ?\(\s*$)",
     "xml": r"\A\s*<[?!]?[A-Za-z-][^,;\t|]*(?:[>=]|$)",
-    "json": r'\A\s*(?:\[\s*(?:\[\s*)?\{|\[\s*\[\s*"|\{\s*")',
+    "json": r'\A(?:\s*+//[^\n]*+)*+\s*(?:\[\s*(?:\[\s*)?\{|\[\s*\[\s*"|\{\s*")',
     "yaml": rf"{_COMMENTS}(?:%YAML|---[ \t\r]*$\s*+(?:#|- |[\w\"' -]+:\s)"
     r"|[\w-]+:[ \t\r]*$\s*+(?:hosts|children|vars):)",
     "gml": rf"{_COMMENTS}(?:Creator [^\n]*\n\s*)?graph\s*\[",
@@ -79,6 +79,8 @@ def syntax_of(text: str, name: str) -> Syntax:
         raise InputError(f"{name} is {what}")
     # JSON is YAML too, and not all that begins like it is JSON.
     found = (syntax for syntax, pattern in _SIGNATURES.items() if re.search(pattern, top, re.MULTILINE))
+    if not text.strip():
+        return "lines"
     return by_name if by_name == "yaml" else next(found, by_name)
 
 

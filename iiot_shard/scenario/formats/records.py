@@ -68,8 +68,9 @@ def record_rows(records: Sequence[Mapping[Any, Any]], name: str, cell: Callable[
     """A header, as row 0, and a row for each record. A nested key has its last name, if that is its own."""
     flat: list[dict[Key, str]] = []
     columns: dict[Key, None] = {}
+    named = any(_name_of(record) is not None for record in records)
     for record in records:
-        flat.append(dict(_flatten(record, (), name, cell, named=_name_of(record) is not None)))
+        flat.append(dict(_flatten(record, (), name, cell, named=named)))
         columns |= dict.fromkeys(key for key, text in flat[-1].items() if text or len(key) == 1)
         if len(columns) > bounds.MAX_COLUMNS:
             raise over_limit(name, bounds.MAX_COLUMNS, "columns")

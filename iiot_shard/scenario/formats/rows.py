@@ -95,6 +95,10 @@ def _text_rows(text: str, wanted: Collection[str], choice: SheetChoice) -> tuple
     if rows := markdown_rows(text, choice) if has_rule(text) else ini_rows(text, name):
         return rows, ""
     delimiter = _find_delimiter(text, name, wanted)
+    if delimiter in (None, " ") and "\xa0" in text:
+        # A web page lines columns up with no-break spaces.
+        delimiter = _find_delimiter(spaced := text.replace("\xa0", " "), name, wanted)
+        text = spaced if delimiter or aligned_rows(spaced) else text
     if delimiter is None and (rows := aligned_rows(text)):
         return rows, ""
     return _csv_rows(text, name, delimiter or ","), delimiter or ","

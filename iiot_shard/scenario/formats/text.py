@@ -34,6 +34,8 @@ _CODE_PAGES = (
 )
 _SIGNS = set("\xa0µ°€§\u2013\u2014\u2018\u2019\u201c\u201d")
 _FOREIGN_WORD = re.compile(r"\w*[^\x00-\x7f]+\w*")
+_COLOUR = re.compile(r"\x1b\[[0-9;]{0,30}m")
+_FENCE = re.compile(r" *```\w* *(?=[\r\n])")
 _SAMPLE_BYTES = 20_000
 
 
@@ -93,7 +95,15 @@ def decode(
             "Save it as UTF-8 text, or a table as .xlsx."
         )
     # Joined files keep a mark at each seam, and DOS programs end a file with Ctrl-Z.
-    return text.replace("\ufeff", "").rstrip("\x1a")
+    return _as_it_was_copied(text.replace("\ufeff", "").rstrip("\x1a"))
+
+
+def _as_it_was_copied(text: str) -> str:
+    """Without a terminal's colours, or a Markdown code fence around the whole. Lines stay in place."""
+    text = _COLOUR.sub("", text)
+    if (fence := _FENCE.match(text)) and text.count("```") == 2 and text.rstrip().endswith("```"):
+        return text[fence.end() :].rstrip().removesuffix("```")
+    return text
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

@@ -12,6 +12,9 @@ from iiot_shard.scenario.formats.cells import Exact
 from iiot_shard.scenario.formats.nesting import nests_too_deep, too_deep
 
 _YAML_NUMBER = re.compile(r"[+-]?[0-9]*\.?[0-9]+(?:[eE][+-]?[0-9]+)?")
+_LOOSE_HINT = re.compile(r"(?m)^[ \t]*+//|[ \t]//|,\s*+[}\]]")
+_LOOSE = re.compile(r'("(?:[^"\\]++|\\.)*+"?)|//[^\n]*+|,(?=\s*+[}\]])', re.DOTALL)
+"""A string, which stays, or what people add to JSON: a comment, or a comma after the last item."""
 _SPACE = re.compile(r"\s*")
 
 
@@ -21,6 +24,8 @@ def parse_json(text: str, name: str, most_values: int = bounds.MAX_CELLS) -> Any
         raise over_limit(name, most_values, "values")
     if text.count("[") + text.count("{") > bounds.MAX_GRAPH_ITEMS:
         raise too_deep(name)
+    if _LOOSE_HINT.search(text):
+        text = _LOOSE.sub(lambda found: found[1] or "", text)
     decoder = json.JSONDecoder(parse_int=Exact, parse_float=Exact, parse_constant=str, strict=False)
     values: list[Any] = []
     end = 0

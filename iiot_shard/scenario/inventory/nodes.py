@@ -17,7 +17,7 @@ from iiot_shard.scenario.formats.headers import header_key
 from iiot_shard.scenario.formats.tables import Table, read_table
 from iiot_shard.scenario.formats.toml_out import toml_value
 from iiot_shard.scenario.inventory.odd_rows import odd_rows
-from iiot_shard.scenario.names import fold
+from iiot_shard.scenario.names import distinct, fold
 from iiot_shard.scenario.network.coordinates import row_places, site_places
 from iiot_shard.scenario.network.geography import Place
 from iiot_shard.scenario.node_numbers import NODE_NUMBERS, OPTIONAL, REQUIRED
@@ -161,6 +161,10 @@ def read_inventory(path: Source, config: ScenarioFile, findings: Findings) -> In
             sites[row] = ONE_SITE
         elif not site and "site" in positions:
             table.fault(row, positions["site"], "the cell is empty. Name a site, or set defaults.site.")
+    if not config.has_network and not any(places):
+        # Without a network to say how a site is spelt, its first row does.
+        names, site_of = distinct(sites)
+        sites = [names[index] for index in site_of.tolist()]
     table.number_columns = [positions[name] for name in NUMBERS if name in positions]
     kept = {"", *ids}
     filtered_out = [name for name in dict.fromkeys(all_ids) if name not in kept]

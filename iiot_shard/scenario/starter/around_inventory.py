@@ -167,7 +167,9 @@ def _choose_id(table: Table, found: dict[str, int], ask: Ask) -> bool:
         in_our_form = any(
             header_score(ROLES[name], table.header[c]) == OURS for name, c in found.items() if name in NUMBERS
         )
-        if (in_our_form and table.find("url") is None) or not all(map(str.isdigit, table.texts(ours))):
+        if (in_our_form and table.find("url") is None) or not all(
+            cell.removesuffix(".0").isdigit() for cell in table.texts(ours)
+        ):
             named.insert(0, (OURS, ours))
     has_details = best(table, vocabulary.DETAIL) is not None
     for _, column in named:

@@ -141,7 +141,7 @@ gw-08
 servers
 gateways
 [plant:vars]
-site = South
+Site = South  # checked
 risk = 1%
 [all:vars]
 site=Nowhere
@@ -212,6 +212,8 @@ DEVICES = [netbox_device(n) for n in range(5)]
     [
         ("a.json", json.dumps({"count": 5, "next": None, "results": DEVICES}, indent=2)),
         ("a.txt", json.dumps(DEVICES)),
+        ("a.txt", f"```json\n// From NetBox\n{json.dumps(DEVICES)[:-1]},\n]\n```\n"),
+        ("a.json", json.dumps([DEVICES[0] | {"name": None, "display": None}, *DEVICES[1:]])),
         ("a.jsonl", "\n".join(map(json.dumps, DEVICES))),
         ("a.json", json.dumps({"results": DEVICES[:2]}) + json.dumps({"results": DEVICES[2:]})),
         ("a.yaml", yaml.safe_dump({"devices": DEVICES})),
@@ -245,7 +247,8 @@ def test_kubernetes_nodes_as_json_and_as_wide_text(tmp_path):
         f"n{n}     {state:27}Ubuntu 22.04 LTS   v1.30.2\n"
         for n, state in enumerate(["Ready"] * 3 + ["Ready,SchedulingDisabled", "NotReady"])
     )
-    for name, text in (("a.json", json.dumps({"items": items})), ("a.txt", wide)):
+    copied = wide.replace("  ", "\xa0 ").replace("NotReady", "\x1b[31mNotReady\x1b[0m")
+    for name, text in (("a.json", json.dumps({"items": items})), ("a.txt", wide), ("b.txt", copied)):
         path = new_scenario(tmp_path / f"new-{name}", source=save(tmp_path / name, text))
         assert load_scenario(path).node_ids == ("n0", "n1", "n2", "n3")
 
