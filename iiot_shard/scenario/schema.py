@@ -59,7 +59,7 @@ def _unit_key(number: NodeNumber) -> tuple[Any, Any]:
 
 
 def _header_key(number: NodeNumber) -> tuple[Any, Any]:
-    return str, Field(default=number.name, description='Header of this number; "" to read none.')
+    return str, Field(default=number.name, description=f"Header of `{number.name}`.")
 
 
 def _for_all_values(risks: object) -> object:
@@ -211,11 +211,9 @@ class FlowColumns(Section):
 
 
 class Columns(_for_each_number(_header_key, AssignmentColumns)):  # type: ignore[misc]
-    """Your headers in the nodes table and in assignments, as `ours = "yours"`."""
+    """Your headers in the nodes table and in assignments, as `ours = "yours"`. With "", none is read."""
 
-    site: str = Field(
-        default="site", description='Header of the sites; "" to read none, as for each key below.'
-    )
+    site: str = Field(default="site", description="Header of the sites.")
     group: str = Field(default="group", description="Header of the groups.")
     latitude: str = Field(default="latitude", description="Header of the degrees north of a node's site.")
     longitude: str = Field(default="longitude", description="Header of the degrees east.")
@@ -351,7 +349,7 @@ class ScenarioFile(Section):
     nodes: str = Field(description="The nodes table.")
     links: str | None = Field(
         default=None,
-        description="A table of links or pings, or a GraphML, GML, SNDlib or node-link JSON file.",
+        description="A table of links or pings, or a graph file such as GraphML.",
     )
     latency_matrix: str | None = Field(
         default=None, description="Measured latencies between sites, in place of `links`."

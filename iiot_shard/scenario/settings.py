@@ -226,10 +226,8 @@ class AssignmentColumns(Section):
         default="node", description="Header of the node ids in an assignment, if it is not that of `id`."
     )
     shard: str = Field(default="shard", description="Header of the shard names in an assignment.")
-    role: str = Field(default="role", description='Header of the roles in an assignment; "" to read none.')
-    block_txs: str = Field(
-        default="block_txs", description='Header of the block sizes in an assignment; "" to read none.'
-    )
+    role: str = Field(default="role", description="Header of the roles in an assignment.")
+    block_txs: str = Field(default="block_txs", description="Header of the block sizes in an assignment.")
     batch_wait_ms: str = Field(
-        default="batch_wait_ms", description='Header of the batch waits in an assignment; "" to read none.'
+        default="batch_wait_ms", description="Header of the batch waits in an assignment."
     )

@@ -139,9 +139,11 @@ def _cells(
         if getattr(given, name) is not None and inventory.locate(header) == column:
             for row in rows:
                 cells[row] = ""
-    if NODE_NUMBERS[name].fallback == np.inf:
-        cells = ["" if cell.lower() in vocabulary.NO_LIMIT else cell for cell in cells]
     empty = np.array([not cell for cell in cells], dtype=bool)
+    # What is left without a number, and is not empty, has no limit.
+    blank = np.inf if NODE_NUMBERS[name].fallback == np.inf else np.nan
+    if blank == np.inf:
+        cells = ["" if cell.lower() in vocabulary.NO_LIMIT else cell for cell in cells]
     if labels := words_in(cells):
         entries = toml_value(dict.fromkeys(map(printable, labels), "..."))
         table.fault(
@@ -168,7 +170,7 @@ def _cells(
             for (n, own), cell in zip(table.rows, cells, strict=True)
         ]
         table = replace(table, rows=blanked)
-    return read_quantities(table, column, kind, np.nan, name, unit, f"units.{name}"), empty
+    return read_quantities(table, column, kind, blank, name, unit, f"units.{name}"), empty
 
 
 def check_one_currency(table: Table, column: int, cells: list[str]) -> None:
