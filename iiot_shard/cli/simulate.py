@@ -14,8 +14,9 @@ _LOAD = (
     "or `offered` for the scenario's traffic."
 )
 _ATTACK = (
-    "Who is malicious: risk, random (--count), sites (--name, --count), group (--name), "
-    "nodes (--name) or targeted (--count). By default the scenario's [adversary]."
+    "Who is malicious: risk, random (--count), sites (--name, --count), nodes (--name), "
+    "targeted (--count), or any column of the nodes, such as group or company (--name). "
+    "By default the scenario's [adversary]."
 )
 
 
@@ -48,7 +49,7 @@ def simulate(
     count: Annotated[int | None, Option(metavar="K", help="How many nodes the attack takes.")] = None,
     names: Annotated[
         list[str] | None,
-        Option("--name", metavar="NAME", help="A node, group or site that it takes. Repeat for more."),
+        Option("--name", metavar="NAME", help="A node, site or value that it takes. Repeat for more."),
     ] = None,
     behaviour: Annotated[
         str | None, Option(metavar="NAME", help="What they do: silent (the default), slow or equivocate.")

@@ -28,6 +28,9 @@ def place(
             return voting & draw_by_risk(scenario, rng)
         case "group":
             return voting & np.isin(scenario.group_of, _find(attack.names, scenario.groups, "group"))
+        case "column":
+            values, value_of = _column(scenario, column := attack.column or "")
+            return voting & np.isin(value_of, _find(attack.names, values, column))
         case "nodes":
             taken = _find(attack.names, scenario.node_ids, "node")
             if clients := [scenario.node_ids[node] for node in taken[~voting[taken]]]:
@@ -44,9 +47,20 @@ def place(
 
 
 def draw_by_risk(scenario: Scenario, rng: np.random.Generator) -> Flags:
-    """One epoch: each node and each group falls with its own probability."""
+    """One epoch: each node, each group and each value with a shared risk falls with its own probability."""
     fallen = np.flatnonzero(rng.random(len(scenario.groups)) < scenario.group_risk)
-    return (rng.random(scenario.size) < scenario.risk) | np.isin(scenario.group_of, fallen)
+    taken = (rng.random(scenario.size) < scenario.risk) | np.isin(scenario.group_of, fallen)
+    for shared in scenario.shared_risks:
+        taken |= np.isin(shared.value_of, np.flatnonzero(rng.random(len(shared.values)) < shared.probability))
+    return taken
+
+
+def _column(scenario: Scenario, name: str) -> tuple[tuple[str, ...], Ints]:
+    if (found := scenario.column(name)) is None:
+        known = ["site", "group", *scenario.columns]
+        hint = Names(known).hint(name) or f" Use one of {listing(known, 8)}."
+        raise InputError(f"column: the nodes have no column {quote(name)}.{hint}")
+    return found
 
 
 def members_needed(size: int, behaviour: Behaviour) -> int:

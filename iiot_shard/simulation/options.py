@@ -8,7 +8,7 @@ from iiot_shard.defaults import SLOWDOWN
 from iiot_shard.errors import InputError
 
 Arrivals = Literal["poisson", "periodic"]
-Placement = Literal["risk", "random", "sites", "group", "nodes", "targeted"]
+Placement = Literal["risk", "random", "sites", "group", "column", "nodes", "targeted"]
 Behaviour = Literal["silent", "slow", "equivocate"]
 
 
@@ -45,9 +45,11 @@ class Attack:
     count: int | None = None
     """How many nodes fall: for "random", "targeted" and "sites"."""
     names: tuple[str, ...] = ()
-    """The nodes, groups or sites that fall: for "nodes", "group" and "sites"."""
+    """The nodes, groups, sites or values that fall: for "nodes", "group", "sites" and "column"."""
     slowdown: float = SLOWDOWN
     """How many times longer a slow node takes to check and to send."""
+    column: str | None = None
+    """For "column": the column of the nodes whose values are named, such as "company"."""
 
     def __post_init__(self) -> None:
         _require_choice("attack", self.placement, get_args(Placement))
@@ -57,6 +59,8 @@ class Attack:
             require_whole("count", self.count, 0)
         object.__setattr__(self, "names", (self.names,) if isinstance(self.names, str) else tuple(self.names))
         given = {"a count": self.count is not None, "a name": bool(self.names)}
+        if (self.placement == "column") != bool(self.column):
+            raise InputError("The attack 'column' needs a column, and no other attack takes one.")
         takes = _TAKES[self.placement]
         for what in given:
             if given[what] and what not in takes:
@@ -70,6 +74,7 @@ _TAKES: dict[Placement, tuple[str, ...]] = {
     "random": ("a count",),
     "sites": ("a count", "a name"),
     "group": ("a name",),
+    "column": ("a name",),
     "nodes": ("a name",),
     "targeted": ("a count",),
 }

@@ -1,14 +1,14 @@
 """The flags and the output of `simulate`."""
 
 from dataclasses import asdict
-from typing import Any, cast
+from typing import Any, cast, get_args
 
 from iiot_shard.cli.options import print_json, warn
 from iiot_shard.cli.terminal.tables import SHARDS_SHOWN, print_table
 from iiot_shard.errors import InputError
 from iiot_shard.results.messages import counted, td_text, tp_text
 from iiot_shard.scenario.findings import listing
-from iiot_shard.simulation.options import Attack, Cut, Load
+from iiot_shard.simulation.options import Attack, Cut, Load, Placement
 from iiot_shard.simulation.outcome import CutFigures, LoadFigures, SimulatedShard, Simulation
 
 
@@ -33,7 +33,9 @@ def read_attack(placement: str | None, details: dict[str, Any]) -> Attack | None
     if placement is None:
         _refuse(details, "--attack")
         return None
-    return Attack(cast(Any, placement), **details)
+    if placement != "column" and (placement in get_args(Placement) or "names" not in details):
+        return Attack(cast(Any, placement), **details)
+    return Attack("column", column=placement, **details)
 
 
 def read_cut(name: str | None, link: tuple[str, str] | None, details: dict[str, Any]) -> Cut | None:
