@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from iiot_shard.arrays import Floats, Ints
+from iiot_shard.model.gateways import gateways
 from iiot_shard.model.plan import Plan
 from iiot_shard.model.rounds.sending import copies, sending_ms
 from iiot_shard.model.routes import along
@@ -85,7 +86,11 @@ def _rate(layout: Layout) -> float:
 def shard_figures(scenario: Scenario, tables: Tables, plan: Plan, layout: Layout) -> tuple[ShardFigures, ...]:
     """Each shard of a measured layout."""
     shards, fills, ids = layout.shards, _fills(layout)[0], scenario.node_ids
-    used, intervals_ms, (paces, nodes) = fills * _rate(layout), shards["interval_ms"], _paces(tables, layout)
+    used, intervals_ms, (paces, nodes) = (
+        fills * _rate(layout),
+        shards["interval_ms"],
+        _paces(scenario, tables, layout),
+    )
     waits = np.full(plan.shards, np.nan) if plan.batch_wait_ms is None else plan.batch_wait_ms
     columns = {
         "name": plan.shard_names,
@@ -108,7 +113,7 @@ def shard_figures(scenario: Scenario, tables: Tables, plan: Plan, layout: Layout
     return tuple(map(ShardFigures, *(columns[field.name] for field in fields(ShardFigures))))
 
 
-def _paces(tables: Tables, layout: Layout) -> tuple[list[Pace], list[int]]:
+def _paces(scenario: Scenario, tables: Tables, layout: Layout) -> tuple[list[Pace], list[int]]:
     """The largest bound on each shard's block interval, and the member behind it, or -1."""
     shards, fixed, nodes = layout.shards, tables.constants[0], tables.nodes
     members = np.flatnonzero(layout.votes)
@@ -119,10 +124,14 @@ def _paces(tables: Tables, layout: Layout) -> tuple[list[Pace], list[int]]:
         most = np.flatnonzero(values == np.maximum.reduceat(values, starts)[home])
         return np.asarray(members[most[np.searchsorted(most, starts)]])
 
-    own = nodes["origin"][members] / np.where(shards["load"], shards["load"], 1)[home]
+    origin = nodes["origin"]
+    if scenario.peers:
+        origin = np.bincount(gateways(scenario, layout.plan()), origin, len(nodes))
+    own = origin[members] / np.where(shards["load"], shards["load"], 1)[home]
     byte_ms, everywhere = nodes["byte_ms"][members], np.ones(len(shards), np.int64)
     leads, sizes = members == shards["leader"][home], shards["size"][home]
     sent_ms = sending_ms(fixed, sizes, byte_ms, leads, own)
+    sent_ms += (shards["readers"][home] - fixed["readers"]) * fixed["tx_bytes"] * byte_ms
     votes_ms = (fixed["prepare_bytes"] + fixed["commit_bytes"]) * copies(fixed, sizes) * byte_ms
     bounds: list[tuple[Floats, Pace, Ints]] = [
         (shards["round_ms"] + shards["gap_ms"], "round", shards["awaited"]),
@@ -130,6 +139,11 @@ def _paces(tables: Tables, layout: Layout) -> tuple[list[Pace], list[int]]:
             shards["block"] * shards["slowest_ms"] + shards["votes_ms"],
             "slowest_member",
             first_with_most(nodes["check_ms"][members]),
+        ),
+        (
+            shards["block"] * shards["peer_ms"],
+            "slowest_member",
+            first_with_most((nodes["peer_ms"] * nodes["runs_peer"])[members]),
         ),
         (fixed["min_interval_ms"] * everywhere, "min_interval", -everywhere),
         (shards["least_ms"], "uplink", first_with_most(byte_ms)),
@@ -176,7 +190,7 @@ def bottleneck(scenario: Scenario, tables: Tables, plan: Plan, layout: Layout) -
         return at_link(int(link_fills.argmax()), None)
     index = int(shard_fills.argmax())
     shard, name = layout.shards[index], plan.shard_names[index]
-    paces, nodes = _paces(tables, layout)
+    paces, nodes = _paces(scenario, tables, layout)
     paced_by, node = paces[index], nodes[index]
     if node < 0:
         return Bottleneck("min_interval", "", name)

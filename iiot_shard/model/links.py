@@ -11,7 +11,9 @@ import numpy as np
 
 from iiot_shard.arrays import Floats, Ints
 from iiot_shard.compiled import Record, Records, inner, kernel, part
+from iiot_shard.model.gateways import PROPOSAL_BYTES, RESPONSE_BYTES, STATUS_BYTES
 from iiot_shard.model.quorums import tolerated
+from iiot_shard.model.rounds.peers import gateway_seat, take_in
 from iiot_shard.model.routes import along
 from iiot_shard.model.tables import Layout, Route, Tables
 
@@ -48,6 +50,35 @@ def count_crossings(tables: Tables, layout: Layout, relayed: Floats, leader_site
             layout.uses[index],
             layout.sites,
         )
+        if tables.constants[0].endorsements:
+            _count_peers(tables, layout, layout.members[shard.start :], shard)
+
+
+@part
+def _count_peers(tables: Tables, layout: Layout, members: Ints, shard: Record) -> None:
+    """Add what passes between a shard's nodes, its peers and its orderers to the links' steady bytes."""
+    nodes, route, links, fixed = tables.nodes, tables.route, layout.links, tables.constants[0]
+    total = take_in(nodes, tables.latency_ms, members, shard, layout.seats)
+    for i in range(shard.headcount):
+        node = nodes[members[i]]
+        if node.origin:
+            door = nodes[members[gateway_seat(nodes, tables.latency_ms, members, shard, i)]].site
+            share = shard.load * node.origin / total
+            _add_steady(
+                route, links, node.site, door, share * (PROPOSAL_BYTES + fixed.tx_bytes + STATUS_BYTES)
+            )
+            _add_steady(route, links, door, node.site, share * fixed.tx_bytes)
+    asked = (fixed.endorsements - 1) / max((shard.peers or shard.size) - 1, 1)
+    for i in range(shard.size):
+        node, taken = nodes[members[i]], shard.load * layout.seats[i].taken
+        for j in range(shard.size):
+            other = nodes[members[j]]
+            peer = other.runs_peer or not shard.peers
+            there = taken * (fixed.tx_bytes + peer * asked * PROPOSAL_BYTES)
+            _add_steady(
+                route, links, node.site, other.site, there + peer * shard.load * fixed.tx_bytes / shard.size
+            )
+            _add_steady(route, links, other.site, node.site, peer * taken * asked * RESPONSE_BYTES)
 
 
 @inner
@@ -74,7 +105,7 @@ def _count_shard(
             for link in along(route, links, a, b):
                 uses[link].pairs += sites[a].mark * sites[b].mark
                 uses[link].copies += sites[b].mark * (a == home)
-    for i in range(shard.headcount):
+    for i in range(0 if fixed.endorsements else shard.headcount):
         node = nodes[members[i]]
         for j in range(count if fixed.submit_to_all else 1):
             b = sites[j].listed if fixed.submit_to_all else home

@@ -16,6 +16,8 @@ NODE = np.dtype(
     [
         ("check_ms", float),  # to verify one transaction or vote
         ("byte_ms", float),  # to send one byte to one peer
+        ("peer_ms", float),  # for a peer on it to endorse, validate and commit one transaction
+        ("runs_peer", np.int64),  # 1 if it does while it is a member
         ("risk", float),
         ("group_risk", float),
         ("exposure", float),  # chance of being malicious, alone or with its group
@@ -39,6 +41,7 @@ CONSTANTS = np.dtype(
         ("tx_bytes", float),
         ("overhead_ms", float),
         ("submit_to_all", np.int64),
+        ("endorsements", np.int64),  # 0 without peers
         ("min_block", float),
         ("max_block", float),
         ("pool", float),  # own[i] * own[j] * pool is the share that node i sends to its partner j
@@ -61,6 +64,9 @@ SHARD = np.dtype(
         ("head", np.int64),  # the leader's seat
         ("quorum", np.int64),
         ("silent", np.int64),
+        ("peers", np.int64),
+        ("readers", float),  # further copies of each block that each member sends, on average
+        ("peer_ms", float),  # for each transaction, at the slowest peer
         ("block", float),
         ("round_ms", float),
         ("gap_ms", float),  # what the block interval must leave free after a round
@@ -68,7 +74,7 @@ SHARD = np.dtype(
         ("slope_ms", float),  # what one more transaction in the block adds to the round
         ("awaited", np.int64),  # the member whose check of the block the round waits for
         ("send_ms", float),  # for each transaction: on the leader's uplink,
-        ("uplink_ms", float),  # on the fullest uplink,
+        ("uplink_ms", float),  # on the fullest uplink or at the slowest peer,
         ("slowest_ms", float),  # and at the slowest member
         ("votes_ms", float),  # the slowest member's checks of one block's votes
         ("stream_ms", float),  # on the fullest uplink of a follower: each transaction, and one block's votes
@@ -95,6 +101,8 @@ SEAT = np.dtype(
         ("site", np.int64),
         ("check_ms", float),
         ("byte_ms", float),  # to send one byte to all peers
+        ("taken", float),  # the share of the shard's load that its peer takes in; and that from other nodes
+        ("guests", float),
         ("own_ms", float),  # a follower's uplink time for what it submits while one block fills
         ("way_ms", float),  # from the leader: latency and waits, and the links' time for each byte of a block
         ("way_byte_ms", float),
@@ -193,6 +201,8 @@ def build_tables(scenario: Scenario) -> Tables:
     nodes = np.zeros(scenario.size, NODE)
     nodes["check_ms"] = 1e3 / scenario.verify_per_s
     nodes["byte_ms"] = 8e-3 / scenario.uplink_mbps
+    if scenario.peers:
+        nodes["peer_ms"], nodes["runs_peer"] = 1e3 / scenario.peer_per_s, scenario.peers.on
     set_risks(nodes, scenario.risk, np.append(scenario.group_risk, 0.0)[scenario.group_of])
     nodes["stated"] = scenario.tx_per_s / scenario.offered_tx_per_s
     nodes["weight"] = 1 if scenario.weight is None else scenario.weight
@@ -207,6 +217,7 @@ def build_tables(scenario: Scenario) -> Tables:
         ("tx_bytes", protocol.tx_bytes),
         ("overhead_ms", protocol.round_overhead_ms),
         ("submit_to_all", protocol.submit_to == "all"),
+        ("endorsements", scenario.peers.endorsements if scenario.peers else 0),
         ("min_block", protocol.min_block_txs),
         ("max_block", protocol.max_block_txs),
         ("cross_share", scenario.cross_share),

@@ -31,6 +31,8 @@ class PeakCheck(_Stored):
     p50_ms: float | None = None
     p99_ms: float | None = None
     """Also None if that many transactions never became final."""
+    p99_high_ms: float | None = None
+    """What the p99 of an endless run is below, with a confidence of about 99 %."""
     overloaded: bool = False
     note: str = ""
 
@@ -41,6 +43,10 @@ class PickCheck(_Stored):
     rows: tuple[StressRow, ...]
     peak: PeakCheck | None = None
     """None in a run that an earlier version stored."""
+    planned_peak: PeakCheck | None = None
+    """At the peak of the last year that the plan must last, if the traffic grows until then."""
+    passed_over: tuple[int, ...] = ()
+    """The numbers of plans that the rule would have preferred, and that failed their checks."""
     sip_risks_doubled: float
     malicious_nodes: int
     """The number of malicious nodes that the risks lead one to expect, rounded up."""

@@ -3,22 +3,24 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+from iiot_shard.model.collisions import collisions
 from iiot_shard.model.evaluator import Evaluator
-from iiot_shard.model.figures import sip_text, td_text, tp_text
+from iiot_shard.model.figures import cost_text, sip_text, td_text, tp_text
 from iiot_shard.model.latency import steady_up_to
 from iiot_shard.model.limits import CONFIDENCE, Margin, limits_of, margins, meets_limits, merit
 from iiot_shard.model.plan import Objectives
 from iiot_shard.model.rules import find_breaches
-from iiot_shard.results.check import StressRow
+from iiot_shard.results.check import PeakCheck, StressRow
 from iiot_shard.results.losses import loss_warning
 from iiot_shard.results.messages import margin_text
-from iiot_shard.results.picker import root_shortfalls
+from iiot_shard.results.picker import root_shortfalls, rule_of
 from iiot_shard.results.run import Run
-from iiot_shard.scenario.findings import counted
+from iiot_shard.scenario.findings import counted, listing
 from iiot_shard.scenario.made_up import made_up_text
 from iiot_shard.scenario.settings import Adversary
 
 AGREEMENT, LINK_AGREEMENT = 0.02, 0.05  # a wider gap between model and simulation gets a warning
+SAME = 0.005  # a check that finds so much less than the model's TP has found the same
 STEADY = 0.95  # of TP; batch waits that swamp a member below this get a warning
 BREACHES_SHOWN = 5
 ROUNDING = 1 + 1e-9  # The simulation adds the same times up in another order.
@@ -45,10 +47,12 @@ def verdict(run: Run) -> Verdict:
     """Judge the pick by the model, the rules, the check and the inputs."""
     scenario, number = run.scenario, run.pick_index + 1
     missed = [_shortfall_text(margin) for margin in root_shortfalls(run.objectives, scenario)]
-    broken, failed = _breaches(run), _missed_in_check(run)
+    causes = collisions(scenario) if missed else []
+    broken, failed = _breaches(run), missed_in_check(run)
     invented = [made_up_text(scenario.made_up)] if scenario.made_up else []
     unsafe, unchecked = _no_safety_limit(run), [] if missed or broken else _not_checked(run)
-    plan = f"plan {number}, with {counted(run.plan.shards, 'shard')} and {tp_text(run.objectives.tp)},"
+    name, parts = "your design" if run.own_design else f"plan {number}", _summary(run)
+    plan = f"{name}, with {', '.join(parts[:-1])} and {parts[-1]},"
     if missed and run.rule:
         cap = run.migration.max_moves if run.migration else None
         within = "" if cap is None else f" within {counted(cap, 'move')}"
@@ -62,10 +66,27 @@ def verdict(run: Run) -> Verdict:
     elif unsafe or unchecked:
         headline = f"{plan} {'has no limit on its risk' if unsafe else 'is not confirmed by simulation'}"
     else:
-        headline = f"deploy plan {number}: {counted(run.plan.shards, 'shard')}, {tp_text(run.objectives.tp)}"
+        headline = f"deploy {name}: {', '.join(parts)}"
     headline = f"Draft: {headline}" if invented else headline[0].upper() + headline[1:]
-    missing = (*missed, *broken, *failed, *invented, *unsafe, *unchecked)
+    missing = (*causes, *missed, *broken, *failed, *invented, *unsafe, *unchecked)
     return Verdict(not missing, headline, missing, _warnings(run), bool(invented), _one_shard(run))
+
+
+def checked_tp(run: Run) -> float:
+    """The pick's throughput: the model's, or the check's if that is clearly lower."""
+    row, tp = _as_planned(run), run.objectives.tp
+    return row.simulated_tp if row and row.simulated_tp and row.simulated_tp < (1 - SAME) * tp else tp
+
+
+def _summary(run: Run) -> list[str]:
+    """What the headline says of the pick. Throughput comes last."""
+    scenario, parts = run.scenario, [counted(run.plan.shards, "shard")]
+    if run.rule and run.rule.name == "cheapest":
+        parts.append(counted(int(run.plan.sizes.sum()), "member"))
+        if scenario.has_costs:
+            parts.append(f"a cost of {cost_text(float(scenario.cost[run.plan.voting].sum()))}")
+    alone = scenario.protocol.engine == "fabric" and not scenario.peers
+    return [*parts, tp_text(checked_tp(run)) + " for the ordering service alone" * alone]
 
 
 def _shortfall_text(margin: Margin) -> str:
@@ -108,33 +129,45 @@ def _not_checked(run: Run) -> list[str]:
     return []
 
 
-def _missed_in_check(run: Run) -> list[str]:
-    """The limits that the model keeps and the simulation does not."""
+def _peaks(run: Run) -> list[PeakCheck]:
+    peaks = (run.check.peak, run.check.planned_peak) if run.check else ()
+    return [peak for peak in peaks if peak and peak.duration_s]
+
+
+def worse_in_check(run: Run) -> list[tuple[Margin, Margin]]:
+    """Each limit that the model keeps and the simulation does not: the model's margin, and the one seen."""
     row = _as_planned(run)
     simulated = {"td_ms": row.simulated_td_ms, "tp": row.simulated_tp} if row else {}
-    found = []
-    if run.check and (peak := run.check.peak) and peak.duration_s:
-        simulated["p99_ms"] = peak.p99_ms
-        if run.meets_limits and (peak.overloaded or peak.p99_ms is None):
-            found.append(f"In simulation it falls behind at the peak of {tp_text(peak.offered_tx_per_s)}.")
-    for margin in margins(run.objectives, run.scenario):
-        value = simulated.get(margin.figure.key)
-        if (
-            margin.met
-            and value is not None
-            and (seen := Margin(margin.key, margin.limit, value)).ratio > ROUNDING
-        ):
-            remedy = _with_reserve(run, margin, seen.ratio / margin.ratio)
-            found.append(f"In simulation its {seen.figure.short} is {margin_text(seen)}. {remedy}")
+    simulated["p99_ms"] = max((peak.p99_high_ms or peak.p99_ms or 0 for peak in _peaks(run)), default=0)
+    pairs = (
+        (margin, Margin(margin.key, margin.limit, value))
+        for margin in margins(run.objectives, run.scenario)
+        if margin.met and (value := simulated.get(margin.figure.key)) is not None
+    )
+    return [(margin, seen) for margin, seen in pairs if seen.ratio > ROUNDING]
+
+
+def missed_in_check(run: Run) -> list[str]:
+    """All that fails in the simulation of a pick that the model accepts."""
+    found = [
+        f"In simulation it falls behind at the peak of {tp_text(peak.offered_tx_per_s)}."
+        for peak in _peaks(run)
+        if run.meets_limits and (peak.overloaded or peak.p99_ms is None)
+    ]
+    for margin, seen in worse_in_check(run):
+        verb = "may be up to" if seen.figure.key == "p99_ms" else "is"
+        remedy = _with_reserve(run, margin, seen.ratio / margin.ratio)
+        found.append(f"In simulation its {seen.figure.short} {verb} {margin_text(seen)}. {remedy}")
     return found
 
 
 def _with_reserve(run: Run, margin: Margin, factor: float) -> str:
     """The way to a plan that would keep this limit even if the simulation found it so many times worse."""
     roomy = [
-        (merit(scored.objectives), -index)
+        (merit(scored.objectives, rule_of(run.scenario, run.rule).best), -index)
         for index, scored in enumerate(run.front)
         if meets_limits(scored.objectives, run.scenario)
+        and index + 1 not in (run.check.passed_over if run.check else ())
         and any(
             m.key == margin.key and m.ratio * factor <= 1 for m in margins(scored.objectives, run.scenario)
         )
@@ -178,6 +211,9 @@ def _warnings(run: Run) -> tuple[str, ...]:
             f"The search stopped {how} after {len(run.history)} of {run.settings.generations} generations. "
             "`plan --resume` goes on from there."
         )
+    if run.check and (passed := [str(number) for number in run.check.passed_over]):
+        plans = "plan" if len(passed) == 1 else "plans"
+        found.append(f"The model prefers {plans} {listing(passed)}, which did not hold up in simulation.")
     row, model = _as_planned(run), run.objectives
     td_ms, tp = (row.simulated_td_ms, row.simulated_tp) if row else (None, None)
     gap = LINK_AGREEMENT if run.scenario.has_capacities else AGREEMENT

@@ -12,6 +12,10 @@ from iiot_shard.simulation.traffic import Transactions
 JUDGED = 0.8  # of the cut. What is submitted later may be under way at the repair though nothing is wrong.
 
 
+def _name(part: int, parts: int) -> str:
+    return "the rest" if not part else f"cut off {part}" if parts > 2 else "cut off"
+
+
 def cut_figures(
     plan: Plan, partition: Partition, transactions: Transactions, first_ms: Floats, final_ms: Floats
 ) -> CutFigures:
@@ -21,14 +25,14 @@ def cut_figures(
     went_on = judged & (first_ms[0] < end_ms)
     source_part, shard = partition.part_of[transactions.source], plan.shard_of[transactions.source]
     nodes = np.bincount(partition.part_of[partition.part_of != DOWN], minlength=2).tolist()
-    split = all(nodes)
+    split = np.count_nonzero(nodes) > 1
     parts = []
     for part in np.flatnonzero(nodes).tolist():
         mine = went_on & (source_part == part)
         submitted, committed = int((judged & (source_part == part)).sum()), int(mine.sum())
         parts.append(
             PartFigures(
-                name=("the rest", "cut off")[part] if split else "all that run",
+                name=_name(part, len(nodes)) if split else "all that run",
                 nodes=nodes[part],
                 submitted=submitted,
                 committed=committed,

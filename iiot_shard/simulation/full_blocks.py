@@ -45,9 +45,12 @@ Player = Callable[[Testbed, Sequence[Task], Faults, Callable[[], Network]], list
 
 def schedule(testbed: Testbed, setups: Sequence[ShardSetup], tp: float, blocks: int) -> list[Task]:
     """What to measure. On one clock it is the time in which a shard of average pace makes `blocks`."""
-    if not testbed.scenario.has_capacities:
-        return [Task(setup, WARM_UP, WARM_UP + blocks) for setup in setups]
     tx_per_ms = tp * testbed.traffic.load / 1000
+    if not testbed.scenario.has_capacities:
+        fullest = max(rate * s.interval_ms / s.block_txs for s, rate in zip(setups, tx_per_ms, strict=True))
+        if 0 < fullest < 1 - 1e-6:  # Its batch waits keep the plan below what full blocks would carry.
+            setups = [replace(setup, pace_ms=float(setup.pace_ms / fullest)) for setup in setups]
+        return [Task(setup, WARM_UP, WARM_UP + blocks) for setup in setups]
     mean_ms = (
         sum(setup.block_txs for setup, rate in zip(setups, tx_per_ms, strict=True) if rate) / tx_per_ms.sum()
     )
@@ -131,6 +134,9 @@ def run_full_blocks(
             for task, phase in zip(tasks, drawn, strict=True)
         ]
         played = player(testbed, tasks, faults, lambda: testbed.network(rng, tp))
+        if testbed.peers:
+            for shard, _ in played:
+                testbed.peers.deliver(testbed.plan.shard_of[shard.leader], shard, tp, None)
         runs.append([_measure(testbed, task, *pair) for task, pair in zip(tasks, played, strict=True)])
         messages += sum(network.messages for network in {shard.network for shard, _ in played})
         if any(shard.health != "live" for shard in runs[-1]):

@@ -13,6 +13,7 @@ from iiot_shard.simulation.partition import Partition
 from iiot_shard.simulation.paths import ARRIVAL, Hop, Paths, Way
 
 RESEND_MS = 200.0  # on top of the round trip
+LEAST_LEFT = 1e-3  # of a link or an uplink that a steady stream alone would fill
 
 
 class Queue:
@@ -117,6 +118,11 @@ class Network:
         event = self.env.timeout(delay_ms, value)
         event.callbacks.append(action)
         return event
+
+
+def shared_byte_ms(mbps: Floats, stream_mbps: Floats | float) -> Floats:
+    """The time for a byte on a link or an uplink that also carries a steady stream."""
+    return np.asarray(8 / (1000 * np.maximum(mbps - stream_mbps, LEAST_LEFT * mbps)))
 
 
 def mean_transit_ms(latency_ms: float, conditions: Conditions) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from math import ceil, inf, isnan
+from math import ceil, inf, isnan, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from iiot_shard.arrays import Floats, Ints
 from iiot_shard.errors import InputError
 from iiot_shard.model.outages import DOWN
 from iiot_shard.model.quorums import quorum
+from iiot_shard.model.timers import WAITS_PER_TIMEOUT
 from iiot_shard.simulation.cut_figures import cut_figures
 from iiot_shard.simulation.measuring import describe, malicious_ids, mean_delay_ms, waits_ms
 from iiot_shard.simulation.mempools import Exchange
@@ -21,7 +22,7 @@ from iiot_shard.simulation.partition import Partition, make_partition
 from iiot_shard.simulation.shard import Shard
 from iiot_shard.simulation.shard_setup import ShardSetup
 from iiot_shard.simulation.submissions import Submissions
-from iiot_shard.simulation.testbed import WAITS_PER_TIMEOUT, Faults, Testbed, require_affordable
+from iiot_shard.simulation.testbed import Faults, Testbed, require_affordable
 from iiot_shard.simulation.traffic import Transactions
 
 INTERVALS = 50  # the default duration, in block intervals of the slowest shard
@@ -29,6 +30,7 @@ LEAST_INTERVALS = 10
 WARM_UP = 0.2  # of the duration, left out of rates
 COOL_DOWN = 0.1  # of the duration: its last blocks never fill, and so sit out their whole batch wait
 SAMPLES = 20
+SIGMAS = 2.54  # Student's t for 99 %, one-sided, with that many samples
 MAX_TRANSACTIONS = 10_000_000
 UNPACED_WAIT = 10  # block intervals that a leader without pacing waits for a full block
 
@@ -124,12 +126,23 @@ def run_offered_load(
         transactions = Transactions(*(column[~down] for column in transactions))
     if scenario.has_capacities:
         setups = [replace(s, phase_ms=rng.random() * ms) for s, ms in zip(setups, least_ms, strict=True)]
-    submissions = Submissions(testbed, transactions, least_ms, partition)
-    network = testbed.network(rng, partition=partition)
+    peers = testbed.peers
+    endorsed = peers.endorse(transactions, tx_per_s, partition, rng) if peers else transactions
+    submissions = Submissions(testbed, endorsed, least_ms, partition)
+    network = testbed.network(rng, tx_per_s, partition, parcels=True)
     played = player(testbed, setups, faults, network, submissions, duration_ms, end_ms)
 
     submitted_ms = transactions.submitted_ms
-    final_ms = commit_moments(submissions, played, "everywhere_ms").max(axis=0)
+    moments = commit_moments(submissions, played, "everywhere_ms")
+    for index, (shard, ids, _) in enumerate(played if peers else ()):
+        assert peers
+        committed_ms = peers.deliver(index, shard, tx_per_s, rng)
+        block = np.repeat(np.arange(len(committed_ms)), [entry.txs for entry in shard.ledger.final()] or 0)
+        done = ids[: len(block)]
+        second = submissions.source[done] != index
+        column = peers.column(index, np.where(second, transactions.target[done], transactions.source[done]))
+        moments[second.astype(np.int64), done] = committed_ms[block, column]
+    final_ms = moments.max(axis=0)
     shards = [
         _measure(testbed, one, share * tx_per_s, duration_ms, jammed)
         for one, share, jammed in zip(
@@ -142,7 +155,8 @@ def run_offered_load(
     samples = np.linspace(0, duration_ms, SAMPLES + 1)[1:]
     backlog = _count_by(np.sort(submitted_ms), samples) - _count_by(np.sort(final_ms), samples)
     cool_down = COOL_DOWN if any(setup.batch_wait_ms for setup in setups) else 0
-    p50, p95, p99 = _percentiles((final_ms - submitted_ms)[submitted_ms <= (1 - cool_down) * duration_ms])
+    counted = submitted_ms <= (1 - cool_down) * duration_ms
+    p50, p95, p99, p99_high = _percentiles(submitted_ms[counted], final_ms[counted])
     figures = LoadFigures(
         offered_tx_per_s=float(tx_per_s),
         duration_s=duration_ms / 1000,
@@ -151,6 +165,7 @@ def run_offered_load(
         p50_ms=p50,
         p95_ms=p95,
         p99_ms=p99,
+        p99_high_ms=p99_high,
         backlog=tuple(backlog.tolist()),
         overloaded=any(shard.overloaded for shard in shards),
     )
@@ -274,7 +289,8 @@ def _jammed(
 
 def _grows(shard: Shard, from_ms: Floats, until_ms: Floats, duration_ms: float) -> bool:
     """Whether some delays rise from each quarter of the run to the next, by more than chance would."""
-    quarter, delay_ms = 4 * from_ms // duration_ms, np.minimum(until_ms, shard.network.env.now) - from_ms
+    quarter = 4 * from_ms // duration_ms
+    delay_ms = np.where(until_ms < inf, until_ms, shard.network.env.now) - from_ms
     parts = [delay_ms[quarter == number] for number in (1, 2, 3)]
     if not all(map(len, parts)):
         return False
@@ -291,6 +307,16 @@ def _rate(final_ms: Floats, duration_ms: float) -> float:
     return float(1000 * counted / ((1 - WARM_UP) * duration_ms))
 
 
-def _percentiles(waits: Floats) -> list[float | None]:
-    values = np.percentile(waits, (50, 95, 99), method="inverted_cdf") if len(waits) else np.full(3, inf)
-    return [value if value < inf else None for value in values.tolist()]
+def _percentiles(submitted_ms: Floats, final_ms: Floats) -> list[float | None]:
+    """The p50, p95 and p99, and an upper confidence bound on the p99.
+
+    Late transactions come in clusters, so the scatter of their share is taken from slices of the run.
+    """
+    if not len(waits := final_ms - submitted_ms):
+        return [None] * 4
+    values = np.quantile(waits, (0.5, 0.95, 0.99), method="inverted_cdf")
+    slices = (SAMPLES * submitted_ms / (1.001 * submitted_ms.max() or 1)).astype(np.int64)
+    late = np.bincount(slices, (waits > values[2]) - 0.01, SAMPLES)
+    scatter = max(late.std(ddof=1) * sqrt(SAMPLES), sqrt(0.0099 * len(waits))) / len(waits)
+    high = np.quantile(waits, min(0.99 + SIGMAS * scatter, 1.0), method="inverted_cdf")
+    return [float(value) if value < inf else None for value in (*values, high)]

@@ -51,6 +51,8 @@ class LoadFigures:
     p95_ms: float | None
     p99_ms: float | None
     """A percentile that falls among the unfinished transactions is None."""
+    p99_high_ms: float | None = None
+    """What the p99 of an endless run is below, with a confidence of about 99 %."""
     backlog: tuple[int, ...]
     """Submitted and not yet final, after each twentieth of the duration."""
     overloaded: bool

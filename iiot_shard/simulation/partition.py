@@ -18,7 +18,6 @@ from iiot_shard.simulation.shard_setup import ShardSetup
 
 START_CYCLES = 10
 CUT_TIMEOUTS = 5  # by default: long enough to pass over two leaders, as the timeout doubles
-_FAILED_MS = 1e12  # the latency of a failed link, which every path then avoids
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +50,7 @@ def make_partition(scenario: Scenario, setups: Sequence[ShardSetup], cut: Cut, c
     timeout_ms = max(setup.timeout_ms + setup.idle_ms for setup in setups)
     end_ms = start_ms + (1000 * (cut.duration_s or 0) or CUT_TIMEOUTS * timeout_ms)
     doors = np.array([_door(setup.seats, part_of[setup.seats]) for setup in setups])
-    detour = _detour(scenario, outage.link) if outage.link else None
+    detour = _detour(scenario, outage)
     return Partition(outage.name, start_ms, end_ms, part_of, detour, doors)
 
 
@@ -89,9 +88,15 @@ def _link(scenario: Scenario, ends: tuple[str, str]) -> Outage:
     return Outage(f"link {a} to {b} cut", "cut", np.empty(0, np.int64), (a, b))
 
 
-def _detour(scenario: Scenario, link: tuple[str, str]) -> Paths | None:
-    if not nx.has_path(nx.restricted_view(scenario.topology, (), [link]), *link):
+def _detour(scenario: Scenario, outage: Outage) -> Paths | None:
+    graph = scenario.topology
+    failed = [outage.link] if outage.link else list(graph.edges(outage.sites))
+    if not failed:
         return None
-    graph = scenario.topology.copy()
-    graph.edges[link]["latency_ms"] = _FAILED_MS  # Removing it would give the other links new numbers.
+    if outage.link and not nx.has_path(nx.restricted_view(graph, (), failed), *outage.link):
+        return None
+    # Removing them would give the other links new numbers. What has no way round is held until the repair.
+    graph, failed_ms = graph.copy(), graph.size(weight="latency_ms") + 1
+    for link in failed:
+        graph.edges[link]["latency_ms"] = failed_ms
     return Paths(replace(scenario, topology=graph, site_latency_ms=shortest_ms(graph, scenario.sites)))

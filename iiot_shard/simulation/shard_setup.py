@@ -20,6 +20,8 @@ class ShardSetup:
     check_ms: Floats
     byte_ms: Floats
     """For each seat its site, the time for one check, and the time that a byte holds its uplink."""
+    readers: float = 0.0
+    """Further copies of each block that a member of the Fabric engine sends."""
     block_txs: int
     interval_ms: float
     pace_ms: float

@@ -1,6 +1,6 @@
 """A plan made ready to simulate, and the seating of its members."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
@@ -12,21 +12,28 @@ from iiot_shard.arrays import Flags, Floats
 from iiot_shard.errors import InputError
 from iiot_shard.model.plan import Plan
 from iiot_shard.model.succession import succession
+from iiot_shard.model.timers import WAITS_PER_TIMEOUT
 from iiot_shard.scenario.scenario import Scenario
 from iiot_shard.simulation.equivocation import Twin
-from iiot_shard.simulation.network import RESEND_MS, Network, Processor, Queue, mean_transit_ms
+from iiot_shard.simulation.network import (
+    RESEND_MS,
+    Network,
+    Processor,
+    Queue,
+    mean_transit_ms,
+    shared_byte_ms,
+)
 from iiot_shard.simulation.options import Behaviour, Conditions
 from iiot_shard.simulation.partition import Partition
 from iiot_shard.simulation.paths import Paths, Way, add_stream
+from iiot_shard.simulation.peers import Gateways
 from iiot_shard.simulation.port import Port
 from iiot_shard.simulation.replica import Replica
 from iiot_shard.simulation.shard import Mempool, Shard
 from iiot_shard.simulation.shard_setup import ShardSetup
 from iiot_shard.simulation.traffic import TrafficMix
 
-WAITS_PER_TIMEOUT = 10
 MAX_MESSAGES = 50_000_000
-LEAST_LEFT = 1e-3  # of a link or an uplink that a steady stream alone would fill
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +60,7 @@ class Testbed:
         self.engine: type[Replica] = import_module(f"{__package__}.engines.{scenario.protocol.engine}").Member
         self.paths = Paths(scenario)
         self.traffic = TrafficMix(scenario, plan)
+        self.peers = Gateways(scenario, plan, self.paths, self.traffic) if scenario.peers else None
         self._seats = [succession(scenario, plan, shard) for shard in range(plan.shards)]
         self._members_at = [Counter(scenario.site_of[seats].tolist()) for seats in self._seats]
         self._timeouts_ms = self.engine.timeouts_ms(scenario, plan)
@@ -72,12 +80,15 @@ class Testbed:
             timeout_ms, view_change_ms = self._timeouts_ms[shard]
         copies = len(seats) - 1 if scenario.protocol.submit_to == "all" else 0
         submitted_mbps = tx_per_s * self.traffic.own[seats] * copies * self._tx_megabits
+        if self.peers:
+            submitted_mbps = tx_per_s * 8e-6 * self.peers.uplink_bytes[seats]
         return ShardSetup(
             name=self.plan.shard_names[shard],
             seats=seats,
             sites=scenario.site_of[seats],
             check_ms=1000 / scenario.verify_per_s[seats],
-            byte_ms=_byte_ms(scenario.uplink_mbps[seats], submitted_mbps),
+            byte_ms=shared_byte_ms(scenario.uplink_mbps[seats], submitted_mbps),
+            readers=scenario.protocol.block_readers + (self.peers.readers(shard) if self.peers else 0.0),
             block_txs=int(self.plan.block_txs[shard]),
             interval_ms=interval_ms,
             pace_ms=interval_ms,
@@ -88,11 +99,16 @@ class Testbed:
         )
 
     def network(
-        self, rng: np.random.Generator, stream_tx_per_s: float = 0.0, partition: Partition | None = None
+        self,
+        rng: np.random.Generator,
+        tx_per_s: float = 0.0,
+        partition: Partition | None = None,
+        *,
+        parcels: bool = False,
     ) -> Network:
-        """A fresh network. Submissions and relays at `stream_tx_per_s` take their share of each link."""
-        stream_mbps = stream_tx_per_s * self._stream_mbps if stream_tx_per_s else 0.0
-        byte_ms = _byte_ms(self.paths.usable_mbps, stream_mbps)
+        """A fresh network, of whose links this traffic takes its share, but for what travels in `parcels`."""
+        stream_mbps = tx_per_s * (self._peers_mbps(submissions=False) if parcels else self._stream_mbps)
+        byte_ms = shared_byte_ms(self.paths.usable_mbps, stream_mbps)
         return Network(Environment(), self.conditions, rng, self.paths, byte_ms, partition)
 
     def submission_way(self, paths: Paths, site: int, shard: int, door_site: int) -> Way:
@@ -103,14 +119,28 @@ class Testbed:
     @cached_property
     def _stream_mbps(self) -> Floats:
         """What submissions and relays put on each link, for each transaction a second."""
-        paths, traffic, total = self.paths, self.traffic, np.zeros(len(self.paths.usable_mbps))
+        paths, traffic, total = self.paths, self.traffic, self._peers_mbps(submissions=True)
         doors = self.scenario.site_of[self.plan.leaders].tolist()
         for shard, door in enumerate(doors if len(total) else ()):
-            for site, share in traffic.own_by_site(shard):
+            for site, share in () if self.peers else traffic.own_by_site(shard):
                 add_stream(self.submission_way(paths, site, shard, door), share * self._tx_megabits, total)
             relayed = np.bincount(doors, traffic.shares_from(shard))
             for site in np.flatnonzero(relayed).tolist():
                 add_stream(paths.way(door, {site: 1}), relayed[site] * self._tx_megabits, total)
+        return total
+
+    def _peers_mbps(self, *, submissions: bool) -> Floats:
+        """The same for what peers send and are sent."""
+        total, site_of = np.zeros(len(self.paths.usable_mbps)), self.scenario.site_of
+        if self.peers and len(total):
+            between: defaultdict[tuple[int, int], float] = defaultdict(float)
+            for senders, receivers, sizes in self.peers.streams(submissions=submissions):
+                for a, b, size in zip(
+                    site_of[senders].tolist(), site_of[receivers].tolist(), sizes, strict=True
+                ):
+                    between[a, b] += size
+            for (a, b), size in between.items():
+                add_stream(self.paths.way(a, {b: 1}), 8e-6 * size, total)
         return total
 
     def audience(self, setup: ShardSetup, faults: Faults) -> Counter[int]:
@@ -151,10 +181,6 @@ class Testbed:
             )
             member.start()
         return shard, list(side_of)
-
-
-def _byte_ms(mbps: Floats, stream_mbps: Floats | float) -> Floats:
-    return np.asarray(8 / (1000 * np.maximum(mbps - stream_mbps, LEAST_LEFT * mbps)))
 
 
 def require_affordable(messages: float, what: str, remedy: str) -> None:

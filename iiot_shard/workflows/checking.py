@@ -11,6 +11,7 @@ import numpy as np
 from iiot_shard.arrays import Ints
 from iiot_shard.defaults import BLOCKS
 from iiot_shard.model.evaluator import Evaluator
+from iiot_shard.model.exposure import with_risks
 from iiot_shard.model.odds import overrun_probability
 from iiot_shard.model.plan import Plan
 from iiot_shard.model.quorums import tolerated
@@ -19,28 +20,23 @@ from iiot_shard.results.messages import counted, td_text
 from iiot_shard.scenario.scenario import Scenario
 from iiot_shard.scenario.settings import Adversary
 from iiot_shard.search.jobs import run_all
-from iiot_shard.simulation import full_blocks, offered_load
+from iiot_shard.simulation import full_blocks
 from iiot_shard.simulation.failover import failover_ms
-from iiot_shard.simulation.options import Load
+from iiot_shard.simulation.replay import loads
 from iiot_shard.simulation.replay.players import (
     TooLongError,
     events_per_block,
     replay_full_blocks,
-    replay_load,
 )
 from iiot_shard.simulation.shard_setup import ShardSetup
 from iiot_shard.simulation.testbed import Faults, Testbed
 from iiot_shard.workflows.simulating import block_intervals, flagged, generators
 
-# The check is sized to cost a small part of a search, whose time grows with the members.
-EVENTS_PER_MEMBER = 4_000
-EVENTS = 2_000_000
-TRANSACTIONS_PER_MEMBER = 1_000
-TRANSACTIONS = 200_000
-STRESS_SHARE = 0.15  # of those events, for each row but the first
-STRETCH = 10  # the shortest run worth making may cost this many times as much
+STRESS_SHARE = 0.15  # of a replay's usual events, for each row but the first
 FAILOVER_MESSAGES = 100_000  # for timing a view change in SimPy
 PEAK_INTERVALS = 200
+DEADLINE_TRANSACTIONS = 10_000  # the fewest at the peak, so that a hundred are later than the p99
+CLOSER_EFFORT = 6  # for a second run, if the first cannot tell whether the deadline holds
 
 
 def check_pick(scenario: Scenario, plan: Plan, seed: int, workers: int | None = None) -> PickCheck:
@@ -49,16 +45,19 @@ def check_pick(scenario: Scenario, plan: Plan, seed: int, workers: int | None = 
     sizes = [shard.size for shard in figures]
     weakest = min(figures, key=lambda shard: (tolerated(shard.size), -shard.failure_probability))
     expected = ceil(round(sum(shard.size * shard.malicious_share for shard in figures), 9))
-    doubled = replace(
-        scenario, risk=np.minimum(2 * scenario.risk, 1), group_risk=np.minimum(2 * scenario.group_risk, 1)
-    )
     checker = _Checker(scenario, plan, seed)
-    runs: list[Callable[[], Any]] = [checker.peak, checker.silent_rows, checker.failed_leader_row]
-    peak, silent_rows, failed_leader_row = run_all(call, runs, workers)
+    runs: list[Callable[[], Any]] = [
+        lambda: checker.peak(scenario.peak),
+        lambda: checker.peak(scenario.planned_peak) if scenario.planned_peak > scenario.peak else None,
+        checker.silent_rows,
+        checker.failed_leader_row,
+    ]
+    peak, planned_peak, silent_rows, failed_leader_row = run_all(call, runs, workers)
     return PickCheck(
         rows=(*silent_rows, failed_leader_row),
         peak=peak,
-        sip_risks_doubled=Evaluator(doubled).score(plan).objectives.sip,
+        planned_peak=planned_peak,
+        sip_risks_doubled=Evaluator(with_risks(scenario, 2)).score(plan, p99=False).objectives.sip,
         malicious_nodes=expected,
         sip_random_placement=overrun_probability(sizes, [tolerated(size) for size in sizes], expected),
         weakest_shard=weakest.name,
@@ -74,8 +73,10 @@ class _Checker:
         self._testbed, evaluator = Testbed(scenario, plan), Evaluator(scenario)
         self._tp, self._silent = evaluator.score(plan).objectives.tp, evaluator.silent_members(plan)
         self._intervals_ms = block_intervals(evaluator.shard_figures(plan))
-        self._members = int(plan.sizes.sum())
-        self._events = max(EVENTS, EVENTS_PER_MEMBER * self._members)
+        self._events = loads.usual_events(self._testbed)
+        self._trials = loads.Trials(
+            self._testbed, self._intervals_ms, Faults(flagged(scenario, self._silent))
+        )
 
     def silent_rows(self) -> list[StressRow]:
         adversaries: dict[Case, Adversary] = {
@@ -129,7 +130,7 @@ class _Checker:
 
         row = StressRow(case=case, model_td_ms=None, model_tp=None, simulated_td_ms=None, simulated_tp=None)
         blocks = next((count for count in (BLOCKS, 10, 5) if events(count) <= allowed), 2)
-        if events(blocks) > STRETCH * self._events:
+        if events(blocks) > loads.STRETCH * self._events:
             return row.model_copy(update={"note": self._too_large()})
         draws = min(max(int(allowed / events(blocks)), 1), full_blocks.DRAWS)
         faults, rng = Faults(flagged(self._scenario, silent)), self._rng()
@@ -139,37 +140,28 @@ class _Checker:
             )
         except TooLongError:
             return row.model_copy(update={"note": self._too_large()})
-        return row.model_copy(update={"simulated_td_ms": found.td_ms, "simulated_tp": found.tp})
+        if case == "as_planned":
+            found = self._trials.corrected(found, tp, self._rng())
+        measured = {"simulated_td_ms": found.td_ms, "simulated_tp": found.tp, "note": " ".join(found.notes)}
+        return row.model_copy(update=measured)
 
-    def peak(self) -> PeakCheck:
-        testbed, tx_per_s = self._testbed, self._scenario.peak * self._scenario.offered_tx_per_s
-        setups = testbed.shards(self._intervals_ms, tx_per_s)
-        batching = offered_load.with_batching(testbed, setups, paced=True)
-        least_ms, cycle_ms = offered_load.cycles_ms(testbed, batching, tx_per_s)
-        transactions = max(TRANSACTIONS, TRANSACTIONS_PER_MEMBER * self._members)
-        events_per_ms = float((events_per_block(testbed, setups) / least_ms).sum())
-        affordable_ms = min(self._events / events_per_ms, 1000 * transactions / tx_per_s)
-        shortest_ms = offered_load.LEAST_INTERVALS * cycle_ms + 1
-        skipped = PeakCheck(offered_tx_per_s=tx_per_s, note=self._too_large())
-        if (
-            shortest_ms > STRETCH * affordable_ms
-            or tx_per_s * shortest_ms > 1000 * offered_load.MAX_TRANSACTIONS
-        ):
-            return skipped
-        duration_ms = max(shortest_ms, min(affordable_ms, PEAK_INTERVALS * cycle_ms))
-        load = Load(tx_per_s=tx_per_s, duration_s=duration_ms / 1000)
-        faults, rng = Faults(flagged(self._scenario, self._silent)), self._rng()
-        try:
-            found = offered_load.run_offered_load(testbed, setups, faults, load, rng, player=replay_load)
-        except TooLongError:
-            return skipped
-        assert found.load
+    def peak(self, times_offered: float) -> PeakCheck:
+        tx_per_s, limit_ms = times_offered * self._scenario.offered_tx_per_s, self._scenario.limits.max_p99_ms
+        least = DEADLINE_TRANSACTIONS if limit_ms else 0
+        for effort in (1, CLOSER_EFFORT):
+            found = self._trials.run(tx_per_s, self._rng(), PEAK_INTERVALS, transactions=least, effort=effort)
+            if not (found and found.load):
+                return PeakCheck(offered_tx_per_s=tx_per_s, note=self._too_large())
+            if not limit_ms or not (found.load.p99_ms or inf) <= limit_ms < (found.load.p99_high_ms or inf):
+                break
+        assert found and found.load
         behind = sum(bool(shard.overloaded) for shard in found.shards)
         return PeakCheck(
             offered_tx_per_s=tx_per_s,
             duration_s=found.load.duration_s,
             p50_ms=found.load.p50_ms,
             p99_ms=found.load.p99_ms,
+            p99_high_ms=found.load.p99_high_ms,
             overloaded=found.load.overloaded,
             note=f"{counted(behind, 'shard')} fell ever further behind." if behind else "",
         )

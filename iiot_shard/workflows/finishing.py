@@ -9,6 +9,8 @@ from typing import Any
 
 from iiot_shard.defaults import GENERATIONS
 from iiot_shard.model.evaluator import Evaluator
+from iiot_shard.model.limits import margins, meets_limits
+from iiot_shard.model.plan import Objectives
 from iiot_shard.model.uncertainty import with_spread
 from iiot_shard.results.advice import Advice
 from iiot_shard.results.csv_files import run_tables
@@ -16,12 +18,15 @@ from iiot_shard.results.folder import RESULT, claim_for_another, replace_results
 from iiot_shard.results.picker import pick_index
 from iiot_shard.results.run import Run
 from iiot_shard.results.stored import run_to_json
+from iiot_shard.results.verdict import LINK_AGREEMENT, checked_tp, missed_in_check, worse_in_check
 from iiot_shard.search.advice import advise
 from iiot_shard.search.baselines import find_baselines
 from iiot_shard.search.finishing import confirmed
 from iiot_shard.search.jobs import run_all
 from iiot_shard.search.replan.ordering import order_moves
 from iiot_shard.workflows.checking import check_pick
+
+MOST_CHECKS = 8
 
 
 def finish(
@@ -39,7 +44,7 @@ def finish(
         )
     run = replace(run, front=front)
     today = [with_spread(evaluator, baseline) for baseline in run.baselines if baseline.kind == "current"]
-    advises = run.advice is None and not (exploring and run.meets_limits)
+    advises = run.advice is None and not (run.own_design or (exploring and run.meets_limits))
     # None of the three keeps every core busy to its end.
     tasks: list[Callable[[], Any]] = [
         lambda: check_pick(run.scenario, run.plan, seed, workers) if check else None,
@@ -48,12 +53,47 @@ def finish(
     ]
     checked, advice, baselines = run_all(call, tasks, workers)
     run = replace(run, baselines=(*baselines, *today), check=checked, advice=advice)
+    if checked and run.rule and not run.migration and run.meets_limits:
+        run = _first_that_passes(run, workers)
     if run.migration:
         moves = order_moves(evaluator, run.migration.current, run.plan, run.migration.overlap)
         run = replace(run, migration=replace(run.migration, moves=moves))
     if out is not None:
         _write(run, Path(out))
     return run
+
+
+def _passes(run: Run) -> bool:
+    agrees = checked_tp(run) >= (1 - LINK_AGREEMENT) * run.objectives.tp
+    return run.meets_limits and agrees and not missed_in_check(run)
+
+
+def _first_that_passes(first: Run, workers: int | None) -> Run:
+    """The rule's next choices in turn, until one passes its check. If none does, the first stays."""
+    run, scenario, failed = first, first.scenario, []
+    left = [index for index, scored in enumerate(run.front) if meets_limits(scored.objectives, scenario)]
+    while not _passes(run):
+        failed.append(run.pick_index)
+        left = [index for index in left if index != run.pick_index]
+        # Neighbours on a front are much alike, so those come first that could be as wrong and still pass.
+        left = [index for index in left if _has_reserve(run, run.front[index].objectives)] or left
+        if not left or len(failed) == MOST_CHECKS:
+            return first
+        index = left[pick_index([run.front[index].objectives for index in left], scenario, run.rule)]
+        front = tuple(confirmed(scenario, run.front, run.rule, index, workers))
+        checked = check_pick(scenario, front[index].plan, run.settings.seed, workers)
+        passed_over = tuple(index + 1 for index in failed)
+        run = replace(
+            run, front=front, pick_index=index, check=checked.model_copy(update={"passed_over": passed_over})
+        )
+    # A plan that is only slower than the model has it may still be the fastest.
+    faster = run.rule and run.rule.best == "tp" and checked_tp(first) >= checked_tp(run)
+    return first if faster and not missed_in_check(first) else run
+
+
+def _has_reserve(run: Run, other: Objectives) -> bool:
+    factors = {margin.key: seen.ratio / margin.ratio for margin, seen in worse_in_check(run)}
+    return all(margin.ratio * factors.get(margin.key, 1) <= 1 for margin in margins(other, run.scenario))
 
 
 def _advice(run: Run, workers: int | None) -> Advice | None:

@@ -1,4 +1,4 @@
-"""Running a plan in the simulator. The model gives it the pace to try and the names of silent members."""
+"""Running a plan in the simulator."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,6 +17,7 @@ from iiot_shard.simulation.full_blocks import run_full_blocks
 from iiot_shard.simulation.offered_load import run_offered_load
 from iiot_shard.simulation.options import Attack, Conditions, Cut, Load, require_whole
 from iiot_shard.simulation.outcome import Simulation
+from iiot_shard.simulation.replay.loads import Trials
 from iiot_shard.simulation.testbed import Faults, Testbed
 from iiot_shard.workflows.evaluation import as_scenario, evaluate
 
@@ -65,7 +66,9 @@ def simulate(
         found = run_full_blocks(
             testbed, testbed.shards(intervals_ms, tp), faults, tp, blocks or BLOCKS, running
         )
-    return replace(found, notes=model.notes, model=model.objectives)
+        if not attack and testbed.conditions == Conditions():
+            found = Trials(testbed, intervals_ms, faults).corrected(found, tp, generators(seed)[1])
+    return replace(found, notes=(*model.notes, *found.notes), model=model.objectives)
 
 
 def generators(seed: int) -> list[np.random.Generator]:

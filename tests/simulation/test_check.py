@@ -79,7 +79,7 @@ def test_a_shard_of_two_thousand_is_checked():
 
 
 def test_a_check_that_would_dwarf_the_search_keeps_the_models_figures_and_says_why(monkeypatch):
-    monkeypatch.setattr("iiot_shard.workflows.checking.STRETCH", 1e-6)
+    monkeypatch.setattr("iiot_shard.simulation.replay.loads.STRETCH", 1e-6)
     check = check_pick(make_scenario(15), PLAN, 1)
     assert all(
         row.simulated_td_ms is row.simulated_tp is None and "7 members" in row.note for row in check.rows

@@ -17,4 +17,6 @@ def steady_up_to(evaluator: Scorer, plan: Plan) -> float:
 def loaded_plan(evaluator: Scorer, plan: Plan) -> LoadedPlan:
     """The plan, ready to answer for any waits and any load."""
     layout = evaluator.laid_out(plan)
-    return LoadedPlan(evaluator, layout, evaluator.objectives(layout, evaluator.weigh(layout)).tp)
+    return LoadedPlan(
+        evaluator, layout, evaluator.objectives(layout, evaluator.weigh(layout, shared=False)).tp
+    )

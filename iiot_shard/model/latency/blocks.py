@@ -20,6 +20,7 @@ CYCLE = np.dtype(
         ("round_ms", float, len(FILLS)),  # from the cut until the leader commits
         ("final_ms", float, len(FILLS)),  # and until the last member does
         ("work_ms", float, len(FILLS)),  # what a block costs the member that it costs most
+        ("peer_ms", float),  # what a transaction costs the slowest peer
         ("uplink_ms", float),  # what a block's votes cost the thinnest uplink
         ("stream_ms", float),  # on the fullest uplink of a follower: each transaction, and a block's votes
         ("stream_votes_ms", float),
@@ -164,7 +165,7 @@ def run_blocks(
     shard: Record, draws: Floats, line: Floats, points: int, step_ms: float, times: Floats
 ) -> None:
     """Add up the times from a transaction's arrival until its leader commits it, and until it is final."""
-    served = cut_ms = commit_ms = final_ms = sent_ms = due_ms = 0.0
+    served = before = cut_ms = commit_ms = final_ms = sent_ms = due_ms = 0.0
     oldest = newest = drawn = int(points > 0)
     while True:
         first_ms, oldest = _cross(line, COUNT, served + 1, oldest, points)
@@ -192,9 +193,9 @@ def run_blocks(
         sent_ms = commit_ms + txs * shard.relay_ms
         final_ms = max(
             start_ms + at_fill(shard.final_ms, shard.block, txs) + luck * shard.final_delay_ms,
-            final_ms + at_fill(shard.work_ms, shard.block, txs),
+            final_ms + max(at_fill(shard.work_ms, shard.block, txs), before * shard.peer_ms),
         )
-        served += txs
+        served, before = served + txs, txs
         while txs > 0:  # one piece of the line at a time
             first_ms, oldest = _cross(line, COUNT, served - txs + 1, oldest, points)
             if oldest == points:

@@ -27,6 +27,8 @@ PARTNERS = 24  # A shard that relays to more shards than this is represented by 
 ONWARD, RELAYED, WHOLE, TOTAL = range(4)  # rows of the scratch space
 QUEUE = np.dtype([("wait_ms", float), ("busy", float), ("met", np.int64)])
 """A link with a capacity: the mean wait there, and the chance of having to wait."""
+START = np.dtype([("door", np.int64), ("ahead_ms", float), ("spread_ms", float)])
+"""A node: the one that submits for it, and what its peer adds, which is evenly spread from `ahead_ms` on."""
 Space = tuple[Floats, Floats, Floats]
 
 
@@ -41,6 +43,7 @@ class Routing(NamedTuple):
     latency_ms: Floats
     route: Route
     links: Records
+    starts: Records
 
 
 def new_space(shards: int) -> Space:
@@ -56,10 +59,17 @@ def find_percentiles(
     cycles, routing, draws, (times, work, line) = borrowed((given, routed, drawn, space))
     for node in range(len(routing.nodes)):
         index, origin = routing.shard_of[node], routing.nodes[node].origin
-        way_ms, wait_ms, busy = _way(routing, node, routing.leaders[index])
-        add_even(times[index, SUBMITTED], way_ms / step_ms, 0.0, origin * (1 - busy))
+        start, submitted = routing.starts[node], times[index, SUBMITTED]
+        way_ms, wait_ms, busy = _way(routing, start.door, routing.leaders[index])
+        way_ms += start.ahead_ms
+        if start.door != node:  # To its peer, back to be signed, and there again.
+            there, back = _way(routing, node, start.door), _way(routing, start.door, node)
+            way_ms += 2 * (there[0] + there[1]) + back[0] + back[1]
+        add_even(submitted, way_ms / step_ms, start.spread_ms / step_ms, origin * (1 - busy))
         if busy:
-            add_even(times[index, SUBMITTED], way_ms / step_ms, 2 * wait_ms / busy / step_ms, origin * busy)
+            add_even(
+                submitted, way_ms / step_ms, (start.spread_ms + 2 * wait_ms / busy) / step_ms, origin * busy
+            )
     for index in range(len(cycles)):
         shard = cycles[index]
         if shard.rate > 0:

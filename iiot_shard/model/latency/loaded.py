@@ -8,7 +8,8 @@ import numpy as np
 from iiot_shard.arrays import Floats
 from iiot_shard.model import kernels
 from iiot_shard.model.latency.blocks import CYCLE, DRAWS, FILLS
-from iiot_shard.model.latency.journeys import GRID, QUEUE, Routing, find_percentiles, new_space
+from iiot_shard.model.latency.journeys import GRID, QUEUE, START, Routing, find_percentiles, new_space
+from iiot_shard.model.latency.peers import PeerTimes
 from iiot_shard.model.latency.waits import note_delays, raise_waits, set_cycles
 from iiot_shard.model.plan import Objectives, Plan
 from iiot_shard.model.tables import Layout, Tables
@@ -16,7 +17,8 @@ from iiot_shard.scenario.scenario import Scenario
 
 RESERVE = 1.1  # Waits use up the deadline only so far that a prediction this many times too low keeps it.
 MEMBER_SIGMAS, DEADLINE_SIGMAS = 2.5, 1.5  # of uncertain inputs, that the waits allow for
-_HALVINGS = 4
+SUSTAINED = 0.98  # of the TP of full blocks: a plan that is steady up to this keeps that figure
+_HALVINGS = _STEPS = 4
 _LINK_PASSES, _JAM_PASSES = 3, 8
 _JAMMED = 0.98  # of a link's time
 _ZOOMS = 8
@@ -33,7 +35,7 @@ class Scorer(Protocol):
     offered_tx_per_s: float
 
     def laid_out(self, plan: Plan) -> Layout: ...
-    def weigh(self, layout: Layout) -> float: ...
+    def weigh(self, layout: Layout, shared: bool = True) -> float: ...
     def objectives(self, layout: Layout, outside_ms: float) -> Objectives: ...
     def traffic(self, plan: Layout) -> Floats: ...
 
@@ -67,8 +69,11 @@ class LoadedPlan:
         fixed, mix, leaders = tables.constants[0], evaluator.traffic(layout), shards["leader"].copy()
         self._default_ms = fixed["default_wait_ms"]
         queues = np.zeros(len(layout.links), QUEUE)
+        self._peers = PeerTimes(self._scenario, tables, layout) if self._scenario.peers else None
+        starts = np.zeros(len(tables.nodes), START)
+        starts["door"] = self._peers.door_of if self._peers else np.arange(len(starts))
         self._routing = Routing(
-            tables.nodes, layout.shard_of, leaders, mix, tables.latency_ms, tables.route, queues
+            tables.nodes, layout.shard_of, leaders, mix, tables.latency_ms, tables.route, queues, starts
         )
 
         self._cycles = cycles = np.zeros(len(shards), CYCLE)
@@ -81,6 +86,12 @@ class LoadedPlan:
         relayed = (mix.sum(axis=1) - mix.diagonal()) / load
         cycles["relay_ms"] = relayed * fixed["tx_bytes"] * tables.nodes["byte_ms"][leaders]
         cycles["pace_ms"] = shards["interval_ms"]
+        # A leader relays after its commit, and its next block may have to wait for that.
+        spare_ms = (
+            fixed["overhead_ms"] + block * fixed["checks_before_send"] * tables.nodes["check_ms"][leaders]
+        )
+        held_ms = np.maximum(block * cycles["relay_ms"] - spare_ms, 0.0)
+        self._relaying_tp = float((1e3 * block / (load * (shards["round_ms"] + held_ms))).min())
 
         links, uses = layout.links, layout.uses
         byte_ms = tables.link_byte_ms
@@ -96,6 +107,9 @@ class LoadedPlan:
             timed["block"] = np.maximum(fills[:, knot], 1e-9)
             kernels.time_at(self._tables, self._layout, 0.0, True, True)
             cycles["round_ms"][:, knot], cycles["final_ms"][:, knot] = timed["round_ms"], timed["final_ms"]
+        if self._peers:
+            cycles["final_ms"] += fills * self._peers.validating_ms[:, None]
+            cycles["peer_ms"] = shards["peer_ms"]
         # Under a load the leader's own submissions are a steady stream beside its blocks, not part of them.
         cycles["send_ms"], cycles["own_ms"] = timed["send_ms"], shards["send_ms"] - timed["send_ms"]
 
@@ -109,6 +123,9 @@ class LoadedPlan:
             routing.links["busy"] = np.minimum(uses["busy"].sum(axis=0), 1)
             routing.links["wait_ms"] = (uses["wait_ms"] + uses["remaining_ms"]).max(axis=0)
         usual_ms = cycles["load"] @ (cycles["cycle_ms"] + cycles["final_ms"][:, 1] + cycles["final_delay_ms"])
+        if self._peers:
+            self._peers.fill_in(cycles, routing.starts)
+            usual_ms += routing.nodes["origin"] @ routing.starts["ahead_ms"]
         step_ms = 4 * float(usual_ms) / GRID
         for _ in range(_ZOOMS):
             median, high = find_percentiles(cycles, routing, DRAWS, step_ms, new_space(len(cycles)))
@@ -157,6 +174,26 @@ class LoadedPlan:
         for load in {self._peak, peak}:
             self._raised(waits_ms, min(load, self._tp), slower)
         return aimed_deadline_ms(self._scenario), waits_ms
+
+    def sustained(self, waits_ms: Floats) -> float:
+        """The TP with these waits: less than that of full blocks where they swamp a member or a link sooner.
+
+        So it is where relays hold a leader's blocks up. Waits that fail at today's peak lower nothing: their
+        p99 is infinite.
+        """
+
+        def steady(tx_per_s: float) -> bool:
+            return self._run_at(waits_ms, tx_per_s, uplinks=True) <= _FULL
+
+        tp = self._relaying_tp if self._relaying_tp < SUSTAINED * self._tp else self._tp
+        loads = np.linspace(self._peak, SUSTAINED * tp, _STEPS + 1).tolist()
+        first = next((step for step, load in enumerate(loads) if not steady(load)), 0)
+        if not first or loads[0] >= loads[-1]:
+            return tp
+        low, high = loads[first - 1 : first + 1]
+        for _ in range(_STEPS + 1):
+            low, high = ((low + high) / 2, high) if steady((low + high) / 2) else (low, (low + high) / 2)
+        return float(low)
 
     def steady_up_to(self, waits_ms: Floats | None) -> float:
         """The load up to which these waits swamp nothing; 0 if they do on an idle ledger."""

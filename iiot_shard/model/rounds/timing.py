@@ -14,6 +14,7 @@ from iiot_shard.arrays import Floats, Ints
 from iiot_shard.compiled import Record, Records, inner, part
 from iiot_shard.model.links import cross_links
 from iiot_shard.model.quorums import tolerated
+from iiot_shard.model.rounds.peers import endorsing_bytes, take_in
 from iiot_shard.model.rounds.quorum import gather, ranked_pair
 from iiot_shard.model.rounds.sending import copies, sending_ms
 from iiot_shard.model.tables import Layout, Tables
@@ -74,18 +75,20 @@ def time_round(tables: Tables, layout: Layout, index: int, members: Ints, shard:
 def _share_uplinks(fixed: Record, shard: Record, seats: Records) -> float:
     """Leave each follower's votes only the uplink that its submissions spare at the present block interval.
 
-    Returns the most that this can add to the round. If a follower's votes take v and its submissions a of an
-    interval T, the votes are late by v * a / (T - a), and T grows by that if the round needs them.
+    Returns the most that this can add to the round. If its submissions take a of an interval T, and its votes
+    and readers' copies v, a vote is late by up to v * a / (T - a). T grows by that if the vote is needed.
     """
     quiet_ms, least_ms, most_ms = shard.round_ms + shard.gap_ms, keep_up_ms(shard, shard.block), 0.0
+    served_bytes = shard.readers * shard.block * fixed.tx_bytes / copies(fixed, shard.size)
+    sent_bytes = fixed.prepare_bytes + fixed.commit_bytes + served_bytes
     for i in range(shard.size):
         seat = seats[i]
-        product = (fixed.prepare_bytes + fixed.commit_bytes) * seat.byte_ms * seat.own_ms
+        product = sent_bytes * seat.byte_ms * seat.own_ms
         if product:
             half_ms = (quiet_ms - seat.own_ms) / 2
             free_ms = max(half_ms + sqrt(half_ms * half_ms + product), least_ms - seat.own_ms)
             most_ms = max(most_ms, product / free_ms)
-            seat.byte_ms /= 1 - seat.own_ms / max(quiet_ms, least_ms)
+            seat.byte_ms /= max(1 - seat.own_ms / max(quiet_ms, least_ms), 1e-9)
     return most_ms
 
 
@@ -97,19 +100,37 @@ def _seat(
     site, slowest_ms, thinnest_ms, per_tx_ms = nodes[shard.leader].site, 0.0, 0.0, 0.0
     shard.silent = min(fixed.silent, tolerated(shard.size))
     each = copies(fixed, shard.size)
-    shard.stream_ms = shard.stream_votes_ms = 0.0
+    shard.stream_ms = shard.stream_votes_ms = shard.peer_ms = 0.0
+    shard.readers = fixed.readers
+    if fixed.endorsements:
+        take_in(nodes, latency_ms, members, shard, seats)
+        # Each peer takes its blocks from a member drawn at random.
+        served = shard.peers - nodes[shard.leader].runs_peer if shard.peers else shard.size - 1
+        shard.readers += served / shard.size
     for i in range(shard.size):
         node, seat = nodes[members[i]], seats[i]
         seat.site, seat.check_ms, seat.byte_ms = node.site, node.check_ms, each * node.byte_ms
         seat.way_ms, seat.way_byte_ms = latency_ms[site, node.site], 0.0
         leads = members[i] == shard.leader
         own = node.origin / shard.load if shard.load else 0.0
+        endorsing_ms = 0.0
+        if fixed.endorsements:
+            own = seat.taken
+            if node.runs_peer or not shard.peers:
+                shard.peer_ms = max(shard.peer_ms, node.peer_ms)
+                endorsing_ms = node.byte_ms * endorsing_bytes(
+                    fixed, shard.peers or shard.size, own, seat.guests
+                )
         sent_ms = sending_ms(fixed, shard.size, node.byte_ms, 1.0 * leads, own)
+        sent_ms += (
+            fixed.submit_to_all * endorsing_ms
+            + (shard.readers - fixed.readers) * fixed.tx_bytes * node.byte_ms
+        )
         seat.own_ms = 0.0
         if leads:
             shard.head, shard.send_ms = i, sent_ms
         elif sent_ms:
-            seat.own_ms = shard.block * (sent_ms - sending_ms(fixed, shard.size, node.byte_ms, 0.0, 0.0))
+            seat.own_ms = shard.block * max(sent_ms - shard.readers * fixed.tx_bytes * node.byte_ms, 0.0)
             votes_ms = (fixed.prepare_bytes + fixed.commit_bytes) * seat.byte_ms
             if shard.block * (sent_ms - shard.stream_ms) + votes_ms > shard.stream_votes_ms:
                 shard.stream_ms, shard.stream_votes_ms = sent_ms, votes_ms
@@ -120,7 +141,7 @@ def _seat(
         slowest_ms,
         votes * (fixed.prepare_checks + fixed.commit_checks) * slowest_ms,
     )
-    shard.uplink_ms = per_tx_ms
+    shard.uplink_ms = max(per_tx_ms, shard.peer_ms)
     shard.least_ms = max(fixed.min_interval_ms, (fixed.prepare_bytes + fixed.commit_bytes) * thinnest_ms)
 
 
@@ -211,8 +232,8 @@ def _carry_over(fixed: Record, shard: Record, seats: Records, votes: int, interv
         done = seat.ready + votes * fixed.commit_checks * seat.check_ms
         shard.final_ms = max(shard.final_ms, done)
         busy, sending = done - interval_ms, seat.sent - interval_ms
-        if fixed.readers and i != shard.head:
-            sending = max(sending, busy) + fixed.readers * shard.block * fixed.tx_bytes * seat.byte_ms / each
+        if shard.readers and i != shard.head:
+            sending = max(sending, busy) + shard.readers * shard.block * fixed.tx_bytes * seat.byte_ms / each
         free = 0.0 if i == shard.head else seat.checked
         change_ms = max(
             change_ms,

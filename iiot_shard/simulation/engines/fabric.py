@@ -59,7 +59,7 @@ class Member(Replica):
         return self.check(ONE_CHECK * block.txs)
 
     def _serve_readers(self, block: Block) -> None:
-        if readers := self.shard.protocol.block_readers:
+        if readers := self.shard.setup.readers:
             self.upload(readers * block.txs * self.shard.tx_bytes)
 
     def view_change_bytes(self, call: ViewChange) -> tuple[float, float]:
