@@ -5,6 +5,8 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cache, lru_cache
 from itertools import permutations
 
+import networkx as nx
+
 from iiot_shard.scenario import vocabulary
 from iiot_shard.scenario.findings import quote
 from iiot_shard.scenario.formats.headers import header_key, header_unit, strange_unit, words
@@ -145,14 +147,20 @@ def best(table: Table, role: Role) -> int | None:
 def find_ends(table: Table, sites: Collection[str] = ()) -> tuple[int, int] | None:
     """The two columns that hold the ends of a link, a measurement or a flow.
 
-    Of several pairs, the one that has most of the inventory's `sites`, and then one that holds no machines.
+    Of several pairs, the one that has most of the inventory's `sites`, then one that joins all its
+    names, and then one that holds no machines.
     """
     pairs, known = end_pairs(table), set(map(fold, sites))
 
-    def fit(pair: tuple[int, int]) -> tuple[int, bool]:
+    def fit(pair: tuple[int, int]) -> tuple[int, bool, bool]:
+        joined = nx.Graph({(cells[pair[0]], cells[pair[1]]) for _, cells in table.rows})
         machines = any(are_hosts(sample(table.texts(column))) for column in pair)
         of_places = all(header_score(vocabulary.SITE, table.header[column]) for column in pair)
-        return len(known & names_in(table, pair)), not machines and (of_places or pair == pairs[0])
+        return (
+            len(known & names_in(table, pair)),
+            nx.number_connected_components(joined) == 1,
+            not machines and (of_places or pair == pairs[0]),
+        )
 
     if pairs:
         return max(pairs[:_MOST_PAIRS], key=fit) if pairs[1:] else pairs[0]

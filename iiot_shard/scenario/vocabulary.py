@@ -160,8 +160,8 @@ NOT = "not no non nicht pas"
 STATUS = Role(
     "status",
     "status state lifecycle zustand statut etat estado stato статус состояние 状态 状態",
-    f"{WORKING} {NOT_WORKING}",
-    "code date time since province",
+    f"{WORKING} {NOT_WORKING} availability",
+    "date time since province mbps gbps kw percent",
 )
 VOTING_POWER = Role("voting power", "votingpower stake staked stimmgewicht voteweight votes", "weight tokens")
 ADDRESS = Role("address", "ip ipv4 ipv6 mac fqdn serial firmware")

@@ -77,6 +77,7 @@ def test_a_shortened_array_is_refused(tmp_path, path):
     [
         ("cost", "$1,200.50", "cost", 1200.5),
         ("cost", "1.200,50 €", "cost", 1200.5),
+        ("cost", "$1,200", "cost", 1200),
         ("cost", "EUR 1.2k", "cost", 1200),
         ("Cost (€)", "90 €/month", "cost", 90),
         ("disk_gb", "1.5 TB", "disk_gb", 1500),

@@ -158,7 +158,7 @@ def ini_rows(text: str, name: str) -> list[Row] | None:
     marked = any(map(_HEADING.fullmatch, top)) or any(
         own and (own[2] or _RANGE.search(own[1])) for own in hosts
     )
-    starts = marked and (hosts[0] or _HEADING.fullmatch(top[0]))
+    starts = (marked or (top and name.lower().endswith(".ini"))) and (hosts[0] or _HEADING.fullmatch(top[0]))
     # A table may have a title in brackets.
     return _read_ini(text, name) if starts and not _is_table(top) else None
 

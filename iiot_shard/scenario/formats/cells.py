@@ -2,10 +2,19 @@
 
 import datetime
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 
 Row = tuple[int, list[str]]
 """A row's number, as a spreadsheet shows it, and its cells."""
+
+
+def width(cells: Sequence[str]) -> int:
+    """The number of cells up to the last that holds something."""
+    count = len(cells)
+    while count and not cells[count - 1]:
+        count -= 1
+    return count
 
 
 class Exact(str):

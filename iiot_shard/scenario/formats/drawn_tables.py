@@ -7,7 +7,7 @@ from itertools import groupby, pairwise
 
 from iiot_shard.scenario import bounds
 from iiot_shard.scenario.findings import over_limit
-from iiot_shard.scenario.formats.cells import Row
+from iiot_shard.scenario.formats.cells import Row, width
 from iiot_shard.scenario.formats.sheets import SheetChoice
 
 _RULE = re.compile(r"(?m)^(?=[^\n]*?(?:--|:-|-:|^[ \t]*+\|[ -]++\|))(?=[^\n]*?[|+])(?=[^\n]*?-)[-=:|+ \t]++$")
@@ -45,8 +45,29 @@ def markdown_rows(text: str, choice: SheetChoice) -> list[Row]:
             header, *body = _rows(lines[start:end])
             last = tables.setdefault(tuple(header[1]), [*title, header])
             last += body
-    titled = {f"table {number}": rows for number, rows in enumerate(tables.values(), 1)}
-    return titled[choice.among(dict.fromkeys(titled, False), titled.__getitem__)] if titled else []
+    titled = {f"table {number}": rows for number, rows in enumerate(_side_by_side(tables), 1)}
+    if not titled:
+        return []
+    chosen = choice.among(dict.fromkeys(titled, False), titled.__getitem__)
+    if len(titled) > 1:
+        choice.findings.note(f"{choice.file} has {len(titled)} tables, and only {chosen} is read.")
+    return titled[chosen]
+
+
+def _side_by_side(tables: dict[tuple[str, ...], list[Row]]) -> Iterator[list[Row]]:
+    """A wide table may be printed in parts that repeat its first column."""
+    wide: dict[tuple[str, ...], tuple[set[str], list[Row]]] = {}
+    for header, rows in tables.items():
+        start = next(place for place, (_, cells) in enumerate(rows) if tuple(cells) == header)
+        size, names = width(header), {*header[1:]} - {""}
+        known, first = wide.setdefault(tuple(cells[0] for _, cells in rows[start:]), (set(), rows[start:]))
+        joins = bool(known) and known.isdisjoint(names)
+        for (_, cells), (_, more) in zip(first, rows[start:], strict=True) if joins else ():
+            cells[len(known) + 1 :] = [""] * (len(known) + 1 - len(cells)) + more[1:size]
+        if joins or not known:
+            known |= names
+        if not joins:
+            yield rows
 
 
 def _filled(text: str) -> Iterator[tuple[int, str]]:
@@ -100,5 +121,7 @@ def aligned_rows(text: str) -> list[Row] | None:
     if not 1 < len(starts) <= bounds.MAX_COLUMNS or len(starts) * len(lines) > bounds.MAX_CELLS:
         return None
     if any(line[start - 1 : start].strip() for _, line in lines for start in starts[1:]):
+        return None
+    if 2 * sum(len(line) > starts[1] for _, line in lines) <= len(lines):
         return None
     return [(number, [line[a:b].strip() for a, b in pairwise([*starts, None])]) for number, line in lines]

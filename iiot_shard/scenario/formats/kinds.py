@@ -27,6 +27,7 @@ _AS_TABLE = "Save the table itself as CSV or .xlsx."
 _OF_NO_USE = {
     r"(?m)\A(?:.*\n){0,3}\s*(?:traceroute6? to |Tracing route to |Routenverfolgung zu )": _TRACE,
     r'(?m)^ *\d+\.[|`]-- |^ *1\?: +\[LOCALHOST\]|"mtr" *: *\{|^<MTR |\A[-|\s]*WinMTR stat': _TRACE,
+    r"\A\s*1 +\S[^\n,;]{0,200}? ms +[^\n,;]{1,40}? ms[^\n]*+\n *2 ": _TRACE,
     r"(?m)\A(?:.*\n){0,3}\s*(?:PING \S+ ?\(|Pinging \S+ .*with \d+ bytes)": (
         f"the output of ping, which lacks a source: it does not say from where it was made. {_PINGS}"
     ),
@@ -131,6 +132,8 @@ def refuse_trace(rows: list[Row], name: str) -> None:
     for place, (_, header) in enumerate(rows[:5]):
         keys = [header_key(cell) for cell in header]
         column = next((c for c, key in enumerate(keys) if key in ("hop", "ttl", "hopno", "hopnumber")), None)
+        # These are mtr's own words.
+        column = 0 if column is None and {"snt", "wrst"} <= set(keys) else column
         if column is not None and re.search("avg|rtt|ms|last|latency|time|delay", " ".join(keys)):
             cells = (
                 "".join(own[column : column + 1]).rstrip(".") for _, own in rows[place + 1 : place + 200]

@@ -13,6 +13,7 @@ from iiot_shard.scenario.findings import counted, quote
 from iiot_shard.scenario.formats.cells import Exact, Labelled, labelled
 from iiot_shard.scenario.formats.headers import Unit, header_unit, strange_unit, title_unit, words
 from iiot_shard.scenario.formats.quantities import (
+    COST,
     PROBABILITY,
     SHARE,
     Quantity,
@@ -148,6 +149,9 @@ def _decimal_mark(table: Table, column: int, cells: list[str], kind: Quantity) -
         return next(iter(marks)) if len(marks) == 1 else None
     if marks := table.decimal_marks:
         mark = next(iter(marks)) if len(marks) == 1 else None
+    elif kind is COST and ("," in doubtful) != (table.delimiter == ";"):
+        # A price such as "$1,200", or 1.200 € between semicolons, has no three decimals.
+        return "." if "," in doubtful else ","
     else:
         # Semicolons come from spreadsheets that write 1.234 for a thousand and more.
         mark = None if table.delimiter == ";" or "," in doubtful else "."

@@ -10,7 +10,7 @@ from iiot_shard.errors import InputError
 from iiot_shard.scenario import bounds
 from iiot_shard.scenario.findings import Findings, over_limit, printable
 from iiot_shard.scenario.formats.ansible import ini_rows, tree_inventory_rows
-from iiot_shard.scenario.formats.cells import Row
+from iiot_shard.scenario.formats.cells import Row, width
 from iiot_shard.scenario.formats.drawn_tables import aligned_rows, has_rule, markdown_rows
 from iiot_shard.scenario.formats.frames import Frame, Source
 from iiot_shard.scenario.formats.headers import header_key
@@ -23,14 +23,6 @@ from iiot_shard.scenario.formats.text import decode, read_bytes
 HEADER_SEARCH_ROWS = 50
 _ROWS_TRIED = 2000
 _INVISIBLE = " \u200b\u200e\u200f\u2060"
-
-
-def width(cells: Sequence[str]) -> int:
-    """The number of cells up to the last that holds something."""
-    count = len(cells)
-    while count and not cells[count - 1]:
-        count -= 1
-    return count
 
 
 def find_header(rows: Sequence[Row], wanted: Collection[str]) -> tuple[tuple[int, int], int]:
@@ -99,7 +91,10 @@ def _text_rows(text: str, wanted: Collection[str], choice: SheetChoice) -> tuple
         # A web page lines columns up with no-break spaces.
         delimiter = _find_delimiter(spaced := text.replace("\xa0", " "), name, wanted)
         text = spaced if delimiter or aligned_rows(spaced) else text
-    if delimiter is None and (rows := aligned_rows(text)):
+    header = next((line for line in text[: bounds.MAX_CELL_CHARS].splitlines() if line.strip()), "")
+    if (delimiter is None or (delimiter not in header and "  " in header.strip())) and (
+        rows := aligned_rows(text)
+    ):
         return rows, ""
     return _csv_rows(text, name, delimiter or ","), delimiter or ","
 

@@ -6,11 +6,11 @@ from functools import cached_property
 
 from iiot_shard.errors import InputError
 from iiot_shard.scenario.findings import Findings, Reading, did_you_mean, listing, printable, quote
-from iiot_shard.scenario.formats.cells import Row
+from iiot_shard.scenario.formats.cells import Row, width
 from iiot_shard.scenario.formats.frames import Source
 from iiot_shard.scenario.formats.headers import header_key
 from iiot_shard.scenario.formats.quantities import decimal_marks, is_number
-from iiot_shard.scenario.formats.rows import find_header, read_rows, width
+from iiot_shard.scenario.formats.rows import find_header, read_rows
 from iiot_shard.scenario.formats.units import is_unit
 from iiot_shard.scenario.settings import Files
 

@@ -8,12 +8,14 @@ from iiot_shard.scenario import vocabulary
 from iiot_shard.scenario.columns import candidates, header_score, is_one_of, mentions, warn_of_unused
 from iiot_shard.scenario.filters import sort_states
 from iiot_shard.scenario.findings import counted, did_you_mean, listing, printable, quote
+from iiot_shard.scenario.formats.quantities import is_number
 from iiot_shard.scenario.formats.toml_out import toml_value
 from iiot_shard.scenario.inventory.nodes import NUMBERS, OPTIONAL_ROLES, ROLES, Inventory
 from iiot_shard.scenario.node_numbers import needed_numbers
 from iiot_shard.scenario.schema import ScenarioFile
 
 _MOST_NAMED = 30
+_MOST_CODES = 8
 
 
 def warn_of_states(inventory: Inventory, config: ScenarioFile, kept: Flags) -> None:
@@ -22,6 +24,10 @@ def warn_of_states(inventory: Inventory, config: ScenarioFile, kept: Flags) -> N
     asked = {inventory.locate(name) for name in config.filter.keep}
     for rank, (_, column) in enumerate(candidates(table, vocabulary.STATUS, range(len(table.header)))):
         header, cells = table.header[column], list(compress(table.texts(column), kept))
+        # Active power and an uplink called Up are numbers, and no codes.
+        measures = sum(map(is_number, set(cells[:1000]))) > _MOST_CODES
+        if column in asked or column in inventory.positions.values() or measures:
+            continue
         out, unknown = sort_states(header, cells)
         counts, filtered = Counter(cells), "filter" in table.uses.get(column, ("",))[0]
         # One value decides nothing, and a second column called State is as often a state of the union.
@@ -29,8 +35,6 @@ def warn_of_states(inventory: Inventory, config: ScenarioFile, kept: Flags) -> N
             unknown = []
         elif "" in counts and not mentions(header, vocabulary.NOT_WORKING):
             unknown.append("")
-        if column in asked:
-            continue
         if out:
             drop = toml_value({printable(header): [printable(state) for state in out]})
             advice = f" To leave them out, write [filter] drop = {drop}" * (len(counts) > len(out))

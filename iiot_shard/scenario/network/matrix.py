@@ -10,13 +10,13 @@ from iiot_shard.errors import InputError
 from iiot_shard.scenario import vocabulary
 from iiot_shard.scenario.columns import is_one_of
 from iiot_shard.scenario.findings import Findings, counted, listing, printable, quote
-from iiot_shard.scenario.formats.cells import Row
+from iiot_shard.scenario.formats.cells import Row, width
 from iiot_shard.scenario.formats.csv_out import unprotect
 from iiot_shard.scenario.formats.frames import Source
 from iiot_shard.scenario.formats.headers import Unit, header_unit, title_unit
 from iiot_shard.scenario.formats.number_columns import numbers
 from iiot_shard.scenario.formats.quantities import LATENCY, has_unit, is_number
-from iiot_shard.scenario.formats.rows import HEADER_SEARCH_ROWS, read_rows, width
+from iiot_shard.scenario.formats.rows import HEADER_SEARCH_ROWS, read_rows
 from iiot_shard.scenario.formats.tables import Table, title_of
 from iiot_shard.scenario.names import Names, fold
 from iiot_shard.scenario.network.links import latency_unit, one_way_share, settle_unit

@@ -20,11 +20,11 @@ from iiot_shard.scenario.columns import (
 )
 from iiot_shard.scenario.filters import sort_states
 from iiot_shard.scenario.findings import Findings, listing, printable
-from iiot_shard.scenario.formats.cells import Row
+from iiot_shard.scenario.formats.cells import Row, width
 from iiot_shard.scenario.formats.graph_files import read_graph_file
 from iiot_shard.scenario.formats.kinds import kind_of
 from iiot_shard.scenario.formats.quantities import has_unit, is_number
-from iiot_shard.scenario.formats.rows import HEADER_SEARCH_ROWS, read_rows, width
+from iiot_shard.scenario.formats.rows import HEADER_SEARCH_ROWS, read_rows
 from iiot_shard.scenario.formats.tables import Table, as_table
 from iiot_shard.scenario.inventory.nodes import NODE_COLUMNS, NUMBERS, ROLES
 from iiot_shard.scenario.network.attributes import attribute

@@ -280,6 +280,8 @@ def test_drawn_tables(tmp_path, text):
         ("traceroute to a (192.0.2.1), 30 hops max\n 1  r (192.0.2.9)  0.4 ms\n", "is a route trace"),
         ("HOST: me   Loss%   Snt\n  1.|-- 192.0.2.1   0.0%   10\n", "is a route trace"),
         ('{"report": {"mtr": {"src": "a"}, "hubs": [{"count": 1, "host": "b"}]}}', "is a route trace"),
+        (" 1  r (192.0.2.9)  0.4 ms  0.3 ms\n 2  * * *\n", "is a route trace"),
+        ("#,Host,Snt,Avg,Wrst\n1,192.0.2.1,9,1,1\n2,192.0.2.2,9,4,4\n", "is a route trace"),
         ("PING a (192.0.2.1) 56(84) bytes of data.\n", "output of ping"),
         ("<!DOCTYPE html>\n<html><table></table></html>", "is a web page"),
         ("%PDF-1.7\n", "is a PDF"),
@@ -304,6 +306,28 @@ def test_what_cannot_be_used_is_refused_by_name(tmp_path, text, expected):
     with pytest.raises(InputError, match=expected):
         new_scenario(tmp_path / "new", source=save(tmp_path / "a.txt", text))
     assert not (tmp_path / "new").exists()
+
+
+def test_a_wide_matrix_that_is_printed_in_parts(tmp_path):
+    text = "| RTT | a | b |\n|--|--|--|\n| a | | 1 |\n| b | 1 | |\n| c | 2 | 3 |\n\n## More\n\n"
+    text += "| RTT | c |\n|--|--|\n| a | 2 |\n| b | 3 |\n| c | |\n"
+    assert [cells[:4] for cells in rows(tmp_path, "a.md", text)] == [
+        ["RTT", "a", "b", "c"],
+        ["a", "", "1", "2"],
+        ["b", "1", "", "3"],
+        ["c", "2", "3", ""],
+    ]
+
+
+def test_the_ends_that_join_all_names_are_the_sites(tmp_path):
+    text = "from,from_zone,to,to_zone,rtt_ms\nx1,A,y1,B,10\ny2,B,z1,C,20\nx2,A,z2,C,22\n"
+    scenario = load_scenario(new_scenario(tmp_path / "new", source=save(tmp_path / "a.csv", text)))
+    assert latency(scenario, "A", "C") == 11
+
+
+def test_aligned_columns_may_hold_commas(tmp_path):
+    text = "NAME   ROLES\na      etcd,master\nb      etcd,master\n"
+    assert records(tmp_path, "a.txt", text) == [{"NAME": own, "ROLES": "etcd,master"} for own in "ab"]
 
 
 def test_links_that_count_their_hops_are_no_trace(tmp_path):
