@@ -38,6 +38,7 @@ def score_draws(
         for i in range(len(stated.nodes)):
             node, given = drawn.nodes[i], stated.nodes[i]
             node.check_ms = given.check_ms * slowness[number, i]
+            node.peer_ms = given.peer_ms * slowness[number, i]
             node.risk, node.group_risk = (
                 min(given.risk * draw.risk, 1.0),
                 min(given.group_risk * draw.risk, 1.0),

@@ -79,7 +79,7 @@ class Evaluator:
         waits_ms, p99_ms = further.loaded.choose_waits()
         further.plan = replace(plan, batch_wait_ms=waits_ms)
         further.known_p99_ms[1.0] = p99_ms
-        return ScoredPlan(further.plan, found.having(**further.figures()))
+        return ScoredPlan(further.plan, Objectives.of(found.figures() | further.figures()))
 
     def lifetime(self, plan: Plan) -> Lifetime:
         """How long the plan lasts, what ends it, and where."""
@@ -122,7 +122,8 @@ class Evaluator:
     def scored(self, plan: Plan, layout: Layout, outside_ms: float, p99: bool) -> ScoredPlan:
         """A plan with its figures, given its weighed layout."""
         found = self.objectives(layout, outside_ms)
-        return ScoredPlan(plan, found.having(**Further(self, plan, layout, found.tp, p99).figures()))
+        further = Further(self, plan, layout, found.tp, p99)
+        return ScoredPlan(plan, Objectives.of(found.figures() | further.figures()))
 
     def measured(self, plan: Plan) -> Layout:
         """The plan laid out, weighed, and timed at its TP."""

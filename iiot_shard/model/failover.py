@@ -20,13 +20,11 @@ def failover_ms(scenario: Scenario, tables: Tables, plan: Plan, layout: Layout) 
     size, interval_ms = layout.shards["size"], layout.shards["interval_ms"]
     line, starts = successions(scenario, plan), np.cumsum(size) - size
     heirs, without = _led_by(tables, layout, line[starts + 1]), _without(tables, plan.leaders)
-    heirs.uses["wait_ms"] = 0  # Waits behind other shards are short beside the timeout.
     if scenario.protocol.engine == "fabric":
         timeout_ms = heartbeat_ms(slowest_interval_ms(tables, layout, line))
         # The heir first passes on the last block of each member of a quorum, which nobody checks again.
         opening, fixed = _led_by(tables, heirs, heirs.shards["leader"]), without.constants.copy()
         opening.shards["block"] *= opening.shards["quorum"]
-        opening.uses["burst_ms"] = 0
         for name in ("checks_before_send", "follower_checks", "overhead_ms", "readers", "submit_to_all"):
             fixed[name] = 0
         gap_ms = timeout_ms + _round_ms(without._replace(constants=fixed), opening)
@@ -65,8 +63,8 @@ def _without(tables: Tables, stopped: Ints) -> Tables:
 
 
 def _round_ms(tables: Tables, layout: Layout) -> Floats:
-    """One round of each shard on idle nodes, with the waits at links as they are."""
-    time_at(tables, layout, -1.0, False, True)
+    """One round of each shard on idle nodes and links."""
+    time_at(tables, layout, 0.0, False, True)
     return np.array(layout.shards["round_ms"])
 
 

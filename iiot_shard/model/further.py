@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 class Further:
     """`layout` is the plan's, timed at its `tp`. An instance serves one thread.
 
-    Without `p99`, which is dear, `years` leaves the deadline out. Unless `closely`, it is only good enough to
-    tell whether `min_years` is met.
+    A search goes without `p99`, which is dear. Then `years` leaves the deadline out, and `failover_ms` is
+    given only if it has a limit. Unless `closely`, `years` only tells whether `min_years` is met.
     """
 
     def __init__(
@@ -40,11 +40,14 @@ class Further:
         """Start anew, now that the evaluator's tables hold other inputs and the layout is timed with them."""
         self._tp, self.known_p99_ms = tp, {}
         vars(self).pop("loaded", None)
+        vars(self).pop("sustained", None)
 
     def figures(self) -> dict[str, float | None]:
         """All of them, by key."""
         measured = [key for key, figure in FIGURES.items() if figure.measure]
-        return {key: self.figure(key) for key in ("survival", "p99_ms", "years", "failover_ms", *measured)}
+        return {
+            key: self.figure(key) for key in ("tp", "survival", "p99_ms", "years", "failover_ms", *measured)
+        }
 
     def figure(self, key: str) -> float | None:
         """One of them; None if the plan has no such figure."""
@@ -52,13 +55,15 @@ class Further:
         if measure := FIGURES[key].measure:
             return measure(scenario, self.plan)
         match key:
+            case "tp":
+                return self.sustained
             case "survival" if scenario.outages:
                 return self._survival(tables.nodes["origin"])
             case "p99_ms" if self._p99:
                 return self.p99_ms()
             case "years":
                 return self.end()[0]
-            case "failover_ms":
+            case "failover_ms" if self._p99 or scenario.limits.max_failover_ms:
                 return float(failover_ms(scenario, tables, self.plan, self._layout).max())
         return None
 
@@ -66,6 +71,12 @@ class Further:
     def loaded(self) -> LoadedPlan:
         """The plan, ready to answer for any load."""
         return LoadedPlan(self._evaluator, self._layout, self._tp)
+
+    @cached_property
+    def sustained(self) -> float:
+        """The TP with the plan's batch waits. Without `p99` it is that of full blocks."""
+        waits_ms = self.plan.batch_wait_ms
+        return self.loaded.sustained(waits_ms) if self._p99 and waits_ms is not None else self._tp
 
     def p99_ms(self, grown: float = 1.0) -> float:
         """At this multiple of today's peak."""
@@ -77,7 +88,7 @@ class Further:
         """The plan's lifetime in years, what ends it, and the member whose disk is full first."""
         scenario, layout = self._scenario, self._layout
         members = np.flatnonzero(layout.votes & np.isfinite(scenario.disk_gb))
-        ends: dict[Cause, float] = {"throughput": years_until(scenario, self._tp / self._peak)}
+        ends: dict[Cause, float] = {"throughput": years_until(scenario, self.sustained / self._peak)}
         node = -1
         if len(members):
             load = layout.shards["load"] * self._evaluator.offered_tx_per_s / scenario.offered_tx_per_s

@@ -39,7 +39,7 @@ def disk_years(scenario: Scenario, disk_gb: Floats, load: Floats) -> Floats:
     """When each disk is full, if its shard commits this share of the offered traffic."""
     rate, keep = log1p(scenario.growth), scenario.keep_years or inf
     yearly = load * _gb_a_year(scenario)
-    room = np.divide(disk_gb, yearly, out=np.full(len(load), inf), where=yearly > 0)
+    room: Floats = np.divide(disk_gb, yearly, out=np.full(len(load), inf), where=yearly > 0)
     if not rate:
         return np.where(room > keep, inf, room)
     # Once old blocks are archived, the disk holds the same share of all that it would else have held.

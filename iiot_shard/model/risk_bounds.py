@@ -6,14 +6,16 @@ bounded from above, by counting a member once for each fallen value that it has.
 """
 
 from math import inf
+from typing import Any
 
 import numpy as np
 
 from iiot_shard.arrays import Floats, Ints
 from iiot_shard.compiled import Records, inner, kernel
+from iiot_shard.model.risk import NEGLIGIBLE
 
-NEGLIGIBLE = 1e-290  # Smaller probabilities are dropped: subnormal numbers are a hundred times slower.
-DROPPED = 1e-6  # of the least that is followed: how much of a tail one branch may cut off
+DROPPED = 0.01  # of the least that is followed: how much of a tail one branch may cut off
+ONE: Any = np.int64(1)  # For a plain 1, Numba would compile `_mix` once more.
 
 MEMBER = np.dtype(
     [
@@ -33,8 +35,10 @@ def _mix(tail: Floats, other: Floats, top: int, count: int, chance: float, tiny:
     `tail[k]` is the chance that k or more fall. It is 0 above `top`, whose new value is returned.
     """
     top = min(top + count, len(tail) - 1)
-    for k in range(top, 0, -1):
-        tail[k] = tail[k] * (1 - chance) + other[max(k - count, 0)] * chance
+    for k in range(top, count, -1):  # Unsigned indices spare the check for negative ones.
+        tail[np.uint64(k)] = tail[np.uint64(k)] * (1 - chance) + other[np.uint64(k - count)] * chance
+    for k in range(1, min(count, top) + 1):
+        tail[k] = tail[k] * (1 - chance) + chance
     while top and tail[top] < tiny:
         tail[top] = 0.0
         top -= 1
@@ -55,7 +59,7 @@ def _base_tail(members: Records, tail: Floats, before: Floats, tiny: float) -> i
                 for k in range(kept + 1):
                     before[k] = tail[k]
             count += 1
-            top = _mix(tail, tail, top, np.int64(1), member.risk, tiny)
+            top = _mix(tail, tail, top, ONE, member.risk, tiny)
         if i + 1 == len(members) or members[i + 1].base != member.base:
             if count and member.base_risk:
                 top = _mix(tail, before, max(top, kept), count, member.base_risk, tiny)

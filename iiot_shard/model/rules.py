@@ -85,15 +85,15 @@ def find_breaches(scenario: Scenario, plan: Plan) -> tuple[Breach, ...]:
         for shard in np.flatnonzero(np.bincount(plan.shard_of[list(nodes)]) > 1).tolist():
             here = tuple(node for node in nodes if plan.shard_of[node] == shard)
             note("apart", shard, len(here) - 1, f"holds {_listed(scenario, here)}, which must be apart.")
-    for name, nodes in zip((kept := residency(scenario)).names, kept.sets, strict=True):
-        homes = plan.shard_of[nodes]
+    for name, inside in zip((kept := residency(scenario)).names, kept.sets, strict=True):
+        homes = plan.shard_of[inside]
         held = np.bincount(homes, minlength=plan.shards)
-        outside = sizes - np.bincount(homes[voting[nodes]], minlength=plan.shards)
+        outside = sizes - np.bincount(homes[voting[inside]], minlength=plan.shards)
         for shard in np.flatnonzero(held * outside).tolist():
             text = (
                 f"has {counted(outside[shard], 'member')} outside {name}, but holds "
                 f"{counted(held[shard], 'node')} whose records must stay there "
-                f"({_listed(scenario, tuple(nodes[homes == shard].tolist()))})."
+                f"({_listed(scenario, tuple(inside[homes == shard].tolist()))})."
             )
             note("keep_within", shard, min(held[shard], outside[shard]), text)
     if peers := scenario.peers:
@@ -204,7 +204,7 @@ def _counts_by_kind(scenario: Scenario, largest: int) -> tuple[int, int, list[st
         low += needed
     for bundle in scenario.rules.together:
         kinds, voters = kept.kind_of[list(bundle)], [node for node in bundle if bound[node]]
-        hosts = kept.fits[kinds].all(axis=0)
+        hosts = np.asarray(kept.fits[kinds].all(axis=0))
         if not (hosts[kept.kind_of[voters]].all() and hosts.any() and len(set(kept.kind_of[voters])) <= 1):
             faults.append(
                 f"{_listed(scenario, bundle)} must be together, but keep_within parts them. Drop one rule."

@@ -12,9 +12,10 @@ from iiot_shard.model.quorums import tolerated
 from iiot_shard.model.risk_bounds import LEVEL, MEMBER, bound_failure
 from iiot_shard.scenario.scenario import Scenario
 
-TOLERANCE = 8e-4  # by which the result may be too high
+TOLERANCE = 9.5e-4  # by which the result may be too high
 ROUNDING = 1 + 1e-12  # keeps it from being too low in the last digits
-WORK = 6e8  # arithmetic steps for one shard, after which the best upper bound so far stands
+WORK = 2e9  # arithmetic steps for one shard, after which the best upper bound so far stands
+LONG_TAIL = 150  # A larger shard has no more counts of malicious members that are likely enough to sum.
 DEPTH = 64  # values that are followed at once
 REMEMBERED = 2**14  # shards
 
@@ -81,12 +82,16 @@ def failure_bounds(own: Floats, columns: list[Values]) -> tuple[float, float]:
     )
     needed = tolerated(len(own)) + 1
     space = np.zeros(DEPTH, LEVEL), np.empty((DEPTH, len(values))), np.empty((2, needed + 1))
-    steps = int(WORK / ((len(own) + len(base) + len(values)) * needed + len(holders))) + len(values) + 2
+    steps = (
+        int(WORK / ((len(own) + len(base) + len(values)) * min(needed, LONG_TAIL) + len(holders)))
+        + len(values)
+        + 2
+    )
     # The first pass follows no branch and cuts no tail, so it is exact where no values cross.
     low, rest, largest, _ = bound_failure(members, holders, starts, chances, 0.0, 0, *space)
     high, least = low + rest, inf
     while high > low * (1 + TOLERANCE) and steps > 0 and least:
-        least = min(least, largest) * min(max(TOLERANCE * low / rest / 2, 0.05), 0.5)
+        least = min(least, largest) * min(max(TOLERANCE * low / rest / 4, 0.05), 0.25)
         certain, rest, largest, steps = bound_failure(members, holders, starts, chances, least, steps, *space)
         low, high = max(low, certain), min(high, certain + rest)
     return low, min(high * ROUNDING, 1.0)

@@ -19,6 +19,6 @@ def successions(scenario: Scenario, plan: Plan) -> Ints:
 
 def _in_line(scenario: Scenario, plan: Plan, members: Ints) -> Ints:
     home, barred = plan.shard_of[members], scenario.rules.no_lead
-    keys = [-scenario.verify_per_s[members], -scenario.uplink_mbps[members]]
-    keys += [np.isin(members, barred)] if barred else []
-    return members[np.lexsort((*keys, members != plan.leaders[home], home))]
+    speeds = -scenario.verify_per_s[members], -scenario.uplink_mbps[members]
+    last = [np.isin(members, barred)] if barred else []
+    return members[np.lexsort((*speeds, *last, members != plan.leaders[home], home))]

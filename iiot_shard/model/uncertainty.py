@@ -141,9 +141,19 @@ def draw(evaluator: Evaluator, plan: Plan, uncertainty: Uncertainty, count: int,
             figures[figure.key][first] = figure.absent if found is None else found
     if evaluator.shared_risks:
         figures["sip"], figures["lmn"] = _with_shared_risks(evaluator.shared_risks, layout, draws["risk"])
+    figures["tp"] *= _sustained_share(evaluator, plan)
     limits[OFFERED] *= draws["traffic"]
     kept = {key: bounded_by(key).keeps(figures[bounded_by(key).key], limit) for key, limit in limits.items()}
     return Draws(figures, kept, uncertainty.confidence)
+
+
+def _sustained_share(evaluator: Evaluator, plan: Plan) -> float:
+    """The part of the TP of full blocks that the plan's batch waits leave it, at the stated inputs."""
+    if plan.batch_wait_ms is None:
+        return 1.0
+    layout = evaluator.laid_out(plan)
+    tp = evaluator.objectives(layout, evaluator.weigh(layout, shared=False)).tp
+    return Further(evaluator, plan, layout, tp, p99=True).sustained / tp
 
 
 def _with_shared_risks(risks: SharedRisks, layout: Layout, factors: Floats) -> tuple[Floats, Floats]:

@@ -88,19 +88,15 @@ def run_to_json(run: Run) -> bytes:
     kept = {name: getattr(state, name) for name in _GROUPS if state}
     packer = Packer([scored.plan for scored in chain(run.front, run.baselines, *kept.values())])
     front = [packer.data(scored) for scored in run.front]
-    data = (
-        {"own_design": False}
-        | vars(run)
-        | {
-            "format_version": FORMAT_VERSION,
-            "pick": run.pick_index + 1,
-            "scenario": scenario_to_data(run.scenario),
-            "class_of": packer.class_of,
-            "front": front,
-            "baselines": [packer.data(baseline) | {"kind": baseline.kind} for baseline in run.baselines],
-            "search": state and _search_data(kept, front, packer) | {"engine": state.engine},
-        }
-    )
+    data = vars(run) | {
+        "format_version": FORMAT_VERSION,
+        "pick": run.pick_index + 1,
+        "scenario": scenario_to_data(run.scenario),
+        "class_of": packer.class_of,
+        "front": front,
+        "baselines": [packer.data(baseline) | {"kind": baseline.kind} for baseline in run.baselines],
+        "search": state and _search_data(kept, front, packer) | {"engine": state.engine},
+    }
     return (
         "{\n" + ",\n".join(f'"{key}": {_encode(data[key])}' for key in _Run.model_fields) + "\n}\n"
     ).encode()

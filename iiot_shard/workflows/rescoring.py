@@ -1,16 +1,18 @@
 """A stored run, brought up to date after its limits or the model have changed."""
 
 from collections.abc import Callable
-from dataclasses import astuple, replace
+from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
+from math import isclose
 
 import numpy as np
 
 from iiot_shard.errors import InputError
 from iiot_shard.model.evaluator import Evaluator
 from iiot_shard.model.limits import meets_limits
-from iiot_shard.model.plan import ScoredPlan
+from iiot_shard.model.merging import Scored
+from iiot_shard.model.plan import Objectives, ScoredPlan
 from iiot_shard.results.migration import count_moves
 from iiot_shard.results.picker import pick_index
 from iiot_shard.results.run import Run
@@ -23,14 +25,23 @@ from moea_ts import Engine
 def with_todays_figures(run: Run) -> Run:
     """The run with every plan scored again, if an earlier version scored them. Plans keep their numbers."""
     evaluator = Evaluator(run.scenario)
-    then, now = run.objectives, evaluator.score(run.plan).objectives
-    same = np.allclose(astuple(then), astuple(now), rtol=1e-6, atol=0)
-    if same and now.figures().keys() <= then.figures().keys():
+    then, now = run.objectives.figures(), evaluator.score(run.plan).objectives.figures()
+    pairs = [(then[key], now[key]) for key in now if then.get(key) is not None and now[key] is not None]
+    same = all(isclose(old or 0, new or 0, rel_tol=1e-6) for old, new in pairs)
+    if same and now.keys() <= then.keys():
+        return run
+
+    def rescored(scored: Scored) -> Scored:
+        """Where the model has only gained figures, those that came from draws still hold."""
+        kept = scored.objectives.figures() if same else {}
+        found = Objectives.of(kept | evaluator.score(scored.plan).objectives.figures())
+        return replace(scored, objectives=found)
+
+    run = replace(_with_each_plan(run, rescored), baselines=tuple(map(rescored, run.baselines)))
+    if same:
         return run
     log_notes(["An earlier version made this run. Its plans are scored again, so figures may differ."])
-    run = _with_each_plan(run, lambda scored: evaluator.score(scored.plan))
-    baselines = tuple(replace(b, objectives=evaluator.score(b.plan).objectives) for b in run.baselines)
-    return replace(run, baselines=baselines, advice=None, version=version("iiot-shard"))
+    return replace(run, advice=None, version=version("iiot-shard"))
 
 
 def under_limits(run: Run, limits: Limits) -> Run:
@@ -41,8 +52,10 @@ def under_limits(run: Run, limits: Limits) -> Run:
     run = replace(run, scenario=scenario, advice=None)
     if (limits.max_p99_ms, scenario.planned_peak) != (before.limits.max_p99_ms, before.planned_peak):
         evaluator = Evaluator(scenario)
-        score = evaluator.score if getattr(run, "own_design", False) else evaluator.with_waits
+        score = evaluator.score if run.own_design else evaluator.with_waits
         run = _with_each_plan(run, lambda scored: score(scored.plan))
+        baselines = tuple(replace(b, objectives=evaluator.score(b.plan).objectives) for b in run.baselines)
+        run = replace(run, baselines=baselines)
     if migration := run.migration:
         curve = tuple(replace(p, meets_limits=meets_limits(p.objectives, scenario)) for p in migration.curve)
         known = [point.moves for point in curve if point.meets_limits]

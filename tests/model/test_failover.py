@@ -14,11 +14,11 @@ from tests.synthetic import make_plan, make_scenario, with_bandwidths
 @pytest.mark.parametrize("seed", range(100, 108))
 def test_failover_is_within_a_quarter_of_the_simulated(engine, seed):
     scenario = make_scenario(8 + 2 * (seed % 8), seed, sites=1 + seed % 4, protocol=Protocol(engine=engine))
-    scenario = with_bandwidths(scenario, seed, (100, 1000)) if seed % 2 else scenario
+    scenario = with_bandwidths(scenario, seed, (20, 100, None)) if seed % 2 else scenario
     plan = make_plan(scenario, 2, seed)
     plan = replace(plan, block_txs=plan.block_txs * (1 + seed % 3) // 2)
     evaluator, testbed = Evaluator(scenario), Testbed(scenario, plan)
-    found = evaluator.score(plan, False).objectives
+    found = evaluator.score(plan).objectives
     setups = testbed.shards(
         np.array([shard.interval_ms for shard in evaluator.shard_figures(plan)]), found.tp
     )

@@ -27,7 +27,7 @@ from iiot_shard.model.plan import Objectives, Plan, ScoredPlan
 from iiot_shard.results import folder
 from iiot_shard.results.csv_files import run_tables
 from iiot_shard.results.progress import SearchSettings
-from iiot_shard.results.stored import run_from_json, run_to_json
+from iiot_shard.results.stored import FORMAT_VERSION, run_from_json, run_to_json
 from tests.synthetic import make_scenario
 
 FIXTURES = Path(__file__).parent / "format-1"
@@ -54,7 +54,7 @@ def test_a_folder_of_format_1_opens_whole(name, tmp_path):
     stored = open_run(tmp_path / name)
     written = json.loads((FIXTURES / name / "result.json").read_bytes())
     again = json.loads(run_to_json(stored))
-    assert (written.pop("format_version"), again["format_version"]) == (1, 2)
+    assert (written.pop("format_version"), again["format_version"]) == (1, FORMAT_VERSION)
     assert holds_all_of(written, again)
     assert run_to_json(run_from_json(run_to_json(stored), name)) == run_to_json(stored)
     assert run_tables(stored) == {file.name: file.read_bytes() for file in (FIXTURES / name).glob("*.csv")}
@@ -99,7 +99,7 @@ def test_a_search_of_format_1_resumes_with_every_plan_scored_by_todays_model(tmp
     for scored in (*resumed.front, *resumed.search_state.population):
         assert scored.objectives.tp == pytest.approx(evaluator.score(scored.plan).objectives.tp)
     assert len(resumed.history) == 2 and resumed.meets_limits
-    assert json.loads((tmp_path / "result.json").read_bytes())["format_version"] == 2
+    assert json.loads((tmp_path / "result.json").read_bytes())["format_version"] == FORMAT_VERSION
     assert json.loads((tmp_path / "earlier" / "1" / "result.json").read_bytes()) == data
 
 
@@ -259,7 +259,7 @@ def test_damaged_and_newer_folders_get_a_clear_message(run, tmp_path):
         (b"[]", "is damaged"),
         (b"\xff\xfe\x00", "is damaged"),
         (text.replace(b'"pick": 1', b'"pick": 99'), "is damaged"),
-        (text.replace(b'"format_version": 2', b'"format_version": 3'), "format version 3.*Upgrade"),
+        (text.replace(b'"format_version": ', b'"format_version": 9'), "format version 9.*Upgrade"),
     ]:
         (tmp_path / "result.json").write_bytes(content)
         with pytest.raises(InputError, match=words):
