@@ -22,6 +22,19 @@ DRAW = np.dtype(
 
 
 @kernel
+def _redraw(stated: Tables, drawn: Tables, slowness: Floats, latency: float, risk: float) -> None:
+    """Give `drawn` the stated inputs times these factors."""
+    for i in range(len(stated.nodes)):
+        node, given = drawn.nodes[i], stated.nodes[i]
+        node.check_ms, node.peer_ms = given.check_ms * slowness[i], given.peer_ms * slowness[i]
+        node.risk, node.group_risk = min(given.risk * risk, 1.0), min(given.group_risk * risk, 1.0)
+        node.exposure = node.risk + node.group_risk * (1 - node.risk)
+    for a in range(len(stated.latency_ms)):
+        for b in range(len(stated.latency_ms)):
+            drawn.latency_ms[a, b] = stated.latency_ms[a, b] * latency
+    drawn.constants[0].span_ms = stated.constants[0].span_ms * latency
+
+
 def score_draws(
     stated: Tables,
     drawn: Tables,
@@ -34,27 +47,20 @@ def score_draws(
 ) -> None:
     """`slowness` and `traffic` have a row of the nodes' factors for each draw. `drawn` keeps the last."""
     for number in range(len(draws)):
-        draw, fixed = draws[number], drawn.constants[0]
-        for i in range(len(stated.nodes)):
-            node, given = drawn.nodes[i], stated.nodes[i]
-            node.check_ms = given.check_ms * slowness[number, i]
-            node.peer_ms = given.peer_ms * slowness[number, i]
-            node.risk, node.group_risk = (
-                min(given.risk * draw.risk, 1.0),
-                min(given.group_risk * draw.risk, 1.0),
-            )
-            node.exposure = node.risk + node.group_risk * (1 - node.risk)
-        for a in range(len(stated.latency_ms)):
-            for b in range(len(stated.latency_ms)):
-                drawn.latency_ms[a, b] = stated.latency_ms[a, b] * draw.latency
-        fixed.span_ms = stated.constants[0].span_ms * draw.latency
-        draw.traffic = spread_traffic(
+        draw = draws[number]
+        _redraw(stated, drawn, slowness[number], draw["latency"], draw["risk"])
+        draw["traffic"] = spread_traffic(
             drawn.nodes, drawn.flows, drawn.flow_start, drawn.constants, traffic[number], ends
         )
         weigh_shards(drawn, layout)
-        draw.td_ms, draw.sip, draw.lmn = weigh_ways(drawn, layout, relay), 0.0, 0.0
-        draw.tp = 1e3 * settle(drawn, layout)[0]
+        td_ms, sip, lmn = weigh_ways(drawn, layout, relay), 0.0, 0.0
+        draw["tp"] = 1e3 * settle(drawn, layout)[0]
         for shard in layout.shards:
-            draw.td_ms += shard.load * shard.round_ms
-            draw.sip += shard.failure * (1 - draw.sip)
-            draw.lmn = max(draw.lmn, shard.exposure)
+            td_ms += shard["load"] * shard["round_ms"]
+            sip += shard["failure"] * (1 - sip)
+            lmn = max(lmn, shard["exposure"])
+        draw["td_ms"], draw["sip"], draw["lmn"] = td_ms, sip, lmn
+
+
+# A search needs this one. Compiling it takes seconds, which the few draws of a report would never earn back.
+score_many_draws = kernel(score_draws)

@@ -9,7 +9,7 @@ from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtri
 
 from iiot_shard.arrays import Flags, Floats
-from iiot_shard.model.draws import DRAW, score_draws
+from iiot_shard.model.draws import DRAW, score_draws, score_many_draws
 from iiot_shard.model.evaluator import Evaluator, any_failure, seated
 from iiot_shard.model.further import Further
 from iiot_shard.model.limits import CONFIDENCE, OFFERED, bounded_by, limits_of
@@ -128,12 +128,13 @@ def draw(evaluator: Evaluator, plan: Plan, uncertainty: Uncertainty, count: int,
     # What the kernel does not give is worked out here, from the tables of each draw.
     moving = [figure for figure in wanted if not figure.measure]
     chunk = 1 if moving else CHUNK
+    score = score_many_draws if scenario.uncertainty else score_draws
     for first in range(0, count, chunk):
         some = draws[first : first + chunk]
         noise = rng.standard_normal((len(some), 2, len(nodes)))
         slowness = np.exp(uncertainty.verify_per_s * noise[:, 0])
         traffic = np.exp(sigma * noise[:, 1] + (uncertainty.tx_per_s**2 - sigma**2) / 2)
-        score_draws(stated, drawn.tables, layout, relay, slowness, traffic, ends, some)
+        score(stated, drawn.tables, layout, relay, slowness, traffic, ends, some)
         drawn.offered_tx_per_s = scenario.offered_tx_per_s * some["traffic"][0]
         further.redrawn(some["tp"][0])
         for figure in moving:

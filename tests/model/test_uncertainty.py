@@ -40,6 +40,14 @@ def test_the_spread_matches_scenarios_drawn_one_by_one():
     assert spread.tp_low == pytest.approx(np.quantile(tps, 0.1), rel=0.05)
 
 
+def test_compiled_draws_equal_those_of_a_report():
+    few, many = (
+        draw(Evaluator(replace(SCENARIO, uncertainty=it)), PLAN, USUAL, 20, 0) for it in (None, USUAL)
+    )
+    for key, values in few.figures.items():
+        assert many.figures[key] == pytest.approx(values, rel=1e-12)
+
+
 def test_with_risk_alone_the_share_that_holds_is_a_normal_tail():
     def excess(factor):
         drawn = replace(BASE, risk=BASE.risk * factor, group_risk=BASE.group_risk * factor)
