@@ -142,8 +142,8 @@ def read_scenario(
     )
     if peers and "peer_per_s" not in inventory.given:
         findings.note(
-            "No node has a peer_per_s, so it is taken as half of verify_per_s. A real peer may be several "
-            "times slower: `iiot-shard measure` prints the figure."
+            "No node has a peer_per_s, so it is taken as a tenth of verify_per_s. "
+            "`iiot-shard measure` prints the real figure."
         )
     doubt_closeness(network, scenario.site_latency_ms, scenario.local_latency_ms, findings)
     for doubt in doubts(scenario):

@@ -64,9 +64,10 @@ NODE_NUMBERS = {
         NodeNumber(
             "peer_per_s",
             SPEED,
-            "Transactions that a peer on a node commits in a second. Without it, half of `verify_per_s`.",
+            "Transactions that a peer on a node commits in a second. Without it, `verify_per_s` / 10.",
             "k/s",
-            fallback=0.5,
+            # Fabric 3.1.5 committed about 210 a second where `measure` gave a verify_per_s of about 2,000.
+            fallback=0.1,
             fallback_times="verify_per_s",
         ),
     )

@@ -38,7 +38,7 @@ def test_every_key_is_read_and_comes_back_from_a_run_folder(tmp_path):
         [7, 1, 1, 7, 1],
         [1000, INF, INF, 1000, INF],
     )
-    assert (scenario.peer_per_s * 2 == scenario.verify_per_s).all() and scenario.has_costs
+    assert np.allclose(scenario.peer_per_s * 10, scenario.verify_per_s) and scenario.has_costs
     assert (scenario.planned_peak, scenario.keep_years, scenario.pick_rule) == (3.125, 1.5, "cheapest")
     assert (scenario.limits.max_cost, scenario.limits.max_failover_ms) == (12_000, 5000)
     vendor, site = scenario.shared_risks

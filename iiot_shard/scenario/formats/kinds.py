@@ -28,7 +28,7 @@ _OF_NO_USE = {
     r"(?m)\A(?:.*\n){0,3}\s*(?:traceroute6? to |Tracing route to |Routenverfolgung zu )": _TRACE,
     r'(?m)^ *\d+\.[|`]-- |^ *1\?: +\[LOCALHOST\]|"mtr" *: *\{|^<MTR |\A[-|\s]*WinMTR stat': _TRACE,
     r"\A\s*1 +\S[^\n,;]{0,200}? ms +[^\n,;]{1,40}? ms[^\n]*+\n *2 ": _TRACE,
-    r"(?m)\A(?:.*\n){0,3}\s*(?:PING \S+ ?\(|Pinging \S+ .*with \d+ bytes)": (
+    r"(?m)\A(?:.*\n){0,3}\s*(?:PING \S+ ?\(.* bytes|Pinging \S+ .*with \d+ bytes)": (
         f"the output of ping, which lacks a source: it does not say from where it was made. {_PINGS}"
     ),
     r"\A\s*(?:# Nmap \d|Starting Nmap \d)|<nmaprun ": (
@@ -50,7 +50,7 @@ _CONFIGTX = re.compile(
 _COMMENTS = r"\A(?:\s*+#[^\n\r]*+)*+\s*+"
 _SIGNATURES: dict[Syntax, str] = {
     "sndlib": rf"{_COMMENTS}(?:\?SNDlib native|(?:META|NODES) ?\(\s*$)",
-    "xml": r"\A\s*<[?!]?[A-Za-z-][^,;\t|]*(?:[>=]|$)",
+    "xml": r"\A\s*<(?:\?xml|!DOCTYPE|!--|graphml\b|network\b)",
     "json": r'\A(?:\s*+//[^\n]*+)*+\s*(?:\[\s*(?:\[\s*)?\{|\[\s*\[\s*"|\{\s*")',
     "yaml": rf"{_COMMENTS}(?:%YAML|---[ \t\r]*$\s*+(?:#|- |[\w\"' -]+:\s)"
     r"|[\w-]+:[ \t\r]*$\s*+(?:hosts|children|vars):)",
@@ -141,4 +141,8 @@ def refuse_trace(rows: list[Row], name: str) -> None:
             steps = list(pairwise(int(cell) for cell in cells if re.fullmatch("[0-9]{1,2}", cell)))
             counts_up = sum(b == a + 1 for a, b in steps)
             if steps and steps[0][0] <= 1 and 2 * counts_up > sum(a != b for a, b in steps):
-                raise InputError(f"{name} is {_TRACE}")
+                # A chain of links may count its hops too, but each of them starts somewhere else.
+                starts = [c for c, key in enumerate(keys) if re.match("source|src|from", key)][:1]
+                origins = [own[c : c + 1] for c in starts for _, own in rows[place + 1 : place + 3]]
+                if origins[:1] == origins[1:]:
+                    raise InputError(f"{name} is {_TRACE}")
