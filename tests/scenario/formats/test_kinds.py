@@ -332,8 +332,9 @@ def test_aligned_columns_may_hold_commas(tmp_path):
 
 def test_links_that_count_their_hops_are_no_trace(tmp_path):
     links = [[*row, hops] for row, hops in zip(LINKS, ["hop", 1, 2], strict=True)]
+    one_way = "network.latency_kind = 'one-way'"
     for title in ("PING results (ms)", "[links]", "<links>"):
-        assert latency(load(tmp_path, links=[[title], *links]), "Köln", "Oslo") == 0.5
+        assert latency(load(tmp_path, one_way, links=[[title], *links]), "Köln", "Oslo") == 0.5
 
 
 def with_states(*states):
