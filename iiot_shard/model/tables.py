@@ -101,9 +101,10 @@ SEAT = np.dtype(
         ("site", np.int64),
         ("check_ms", float),
         ("byte_ms", float),  # to send one byte to all peers
+        ("block_tx_ms", float),  # and for the copies of one transaction in a block
         ("taken", float),  # the share of the shard's load that its peer takes in; and that from other nodes
         ("guests", float),
-        ("own_ms", float),  # a follower's uplink time for what it submits while one block fills
+        ("own_ms", float),  # its uplink's time for what it submits while one block fills
         ("way_ms", float),  # from the leader: latency and waits, and the links' time for each byte of a block
         ("way_byte_ms", float),
         ("busy", float),  # until when the round before holds its processor, and its uplink

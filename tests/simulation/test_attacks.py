@@ -8,11 +8,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from iiot_shard.cli.terminal.simulation import read_attack
 from iiot_shard.errors import InputError
 from iiot_shard.model.evaluator import Evaluator
 from iiot_shard.model.odds import overrun_probability
 from iiot_shard.model.plan import Plan
-from iiot_shard.simulation.attacks import place
+from iiot_shard.scenario.scenario import SharedRisk
+from iiot_shard.simulation.attacks import draw_by_risk, place
 from iiot_shard.simulation.options import Attack, Conditions, Load
 from iiot_shard.workflows.simulating import simulate
 from tests.synthetic import make_plan, make_scenario
@@ -144,3 +146,22 @@ def test_a_budget_of_f_plus_one_breaks_a_shard_and_one_less_does_not(behaviour, 
 def test_bad_options_are_refused_with_the_value_and_the_remedy(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_an_attack_takes_a_value_of_any_column():
+    scenario = make_scenario(8, columns={"Company": ("a", "b", "", "b", "a", "c", "c", "c")})
+    plan = make_plan(scenario, 1)
+    attack = read_attack("company", {"names": ["b"]})
+    assert simulate(scenario, plan, attack=attack, blocks=1).malicious == ("n1", "n3")
+    with pytest.raises(InputError, match="is not a company of the scenario"):
+        simulate(scenario, plan, attack=replace(attack, names=("z",)))
+    with pytest.raises(InputError, match=r"no column .compny.*Company"):
+        simulate(scenario, plan, attack=replace(attack, column="compny"))
+
+
+def test_a_draw_follows_the_shared_risks():
+    shared = SharedRisk("company", ("a", "b"), np.array([0, 0, 1, 1, -1]), np.array([0.3, 0.1]))
+    scenario, rng = make_scenario(5, risk=np.zeros(5), shared_risks=(shared,)), np.random.default_rng(0)
+    draws = np.array([draw_by_risk(scenario, rng) for _ in range(2000)])
+    assert draws.mean(axis=0) == pytest.approx([0.3, 0.3, 0.1, 0.1, 0], abs=0.03)
+    assert (draws[:, 0] == draws[:, 1]).all()

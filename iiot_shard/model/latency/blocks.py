@@ -26,6 +26,7 @@ CYCLE = np.dtype(
         ("stream_votes_ms", float),
         ("least_ms", float),  # the protocol's shortest time between two blocks
         ("relay_ms", float),  # the leader's uplink time for what it relays, per transaction committed
+        ("lumpy", float),  # the share of its load that other shards relay in batches too large for a block
         ("send_ms", float),  # the same for a block,
         ("own_ms", float),  # and for the leader's own submissions to the others
         ("wait_ms", float),  # NaN where `pace_ms` sets the blocks off

@@ -85,6 +85,9 @@ class LoadedPlan:
         cycles["least_ms"], cycles["empty_blocks"] = fixed["min_interval_ms"], fixed["empty_blocks"]
         relayed = (mix.sum(axis=1) - mix.diagonal()) / load
         cycles["relay_ms"] = relayed * fixed["tx_bytes"] * tables.nodes["byte_ms"][leaders]
+        batches = np.maximum(mix * (block / load)[:, None], block)
+        lumps = mix * (1 - block / batches)
+        cycles["lumpy"] = np.minimum((lumps.sum(axis=0) - lumps.diagonal()) / load, 0.99)
         cycles["pace_ms"] = shards["interval_ms"]
         # A leader relays after its commit, and its next block may have to wait for that.
         spare_ms = (
@@ -110,7 +113,7 @@ class LoadedPlan:
         if self._peers:
             cycles["final_ms"] += fills * self._peers.validating_ms[:, None]
             cycles["peer_ms"] = shards["peer_ms"]
-        # Under a load the leader's own submissions are a steady stream beside its blocks, not part of them.
+        # The leader's own submissions are a steady stream beside its blocks.
         cycles["send_ms"], cycles["own_ms"] = timed["send_ms"], shards["send_ms"] - timed["send_ms"]
 
     def percentiles(self, waits_ms: Floats | None, tx_per_s: float) -> tuple[float, float]:

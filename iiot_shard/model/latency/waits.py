@@ -4,7 +4,7 @@
 all else, for each transaction of the whole ledger. A `rate` is the ledger's transactions a millisecond.
 """
 
-from math import exp, expm1, inf, isnan, sqrt
+from math import erfc, exp, expm1, inf, isnan, pi, sqrt
 
 from iiot_shard.arrays import Floats
 from iiot_shard.compiled import Record, Records, borrowed, inner, kernel
@@ -26,17 +26,35 @@ def set_cycles(given: Records, rate: float, uplinks: bool) -> float:
         shard = cycles[index]
         shard.rate, shard.cycle_ms = rate * shard.load, shard.pace_ms
         shard.shared_ms = shard.send_ms * (1 / max(1 - shard.rate * shard.own_ms, 1e-3) - 1)
+        sooner = 1.0
         if not isnan(shard.wait_ms):
             extra_ms = shard.wait_ms + shard.delay_ms
             timed_ms = period_ms(shard.round_ms, shard.block, shard.rate, extra_ms, shard.shared_ms)
             shard.cycle_ms = max(timed_ms, shard.least_ms)
+            sooner = min(max(_mean_cycle_ms(shard, timed_ms), shard.least_ms) / shard.cycle_ms, 1.0)
         if not shard.empty_blocks:  # A timer that finds no transaction starts again.
             empty = exp(-shard.rate * shard.cycle_ms)
             wait_ms = max(shard.wait_ms, 1e-6)
             shard.cycle_ms += empty * wait_ms / -expm1(-shard.rate * wait_ms)
-        work_ms = at_fill(shard.work_ms, shard.block, shard.rate * shard.cycle_ms)
-        busiest = max(busiest, max(work_ms, uplinks * _uplinks_ms(shard, shard.rate)) / shard.cycle_ms)
+        cycle_ms = sooner * shard.cycle_ms
+        work_ms = at_fill(shard.work_ms, shard.block, shard.rate * cycle_ms)
+        busiest = max(busiest, max(work_ms, uplinks * _uplinks_ms(shard, shard.rate)) / cycle_ms)
     return busiest
+
+
+@inner
+def _mean_cycle_ms(shard: Record, even_ms: float) -> float:
+    """The time between blocks, which would be `even_ms` if transactions arrived evenly.
+
+    By chance some blocks fill before their timer ends, and large batches of relays fill further ones.
+    """
+    smooth = shard.rate * (1 - shard.lumpy)
+    txs = min(smooth * even_ms, shard.block)
+    round_ms = at_fill(shard.round_ms, shard.block, txs) + shard.delay_ms + txs * shard.shared_ms
+    due = smooth * (round_ms + shard.wait_ms)
+    room = (shard.block - due) / sqrt(due)
+    beyond = sqrt(due) * (exp(-room * room / 2) / sqrt(2 * pi) - room * erfc(room / sqrt(2.0)) / 2)
+    return float(max(1 / (smooth / (due - beyond) + shard.rate * shard.lumpy / shard.block), round_ms))
 
 
 @kernel
@@ -73,7 +91,7 @@ def raise_waits(
             _relieve(cycles, votes_ms, link, 1 - now * data_ms[link])
         for index in range(len(cycles)):
             shard = cycles[index]
-            txs = shard.rate * shard.cycle_ms
+            txs = min(shard.rate * shard.cycle_ms, shard.block)
             waits_ms[index] = max(waits_ms[index], shard.cycle_ms - at_fill(shard.round_ms, shard.block, txs))
 
 
@@ -89,7 +107,11 @@ def _members_need_ms(shard: Record, rate: float, slower: float) -> float:
     spare_ms = (HEADROOM - 1) * shard.work_ms[0]
     checks_ms = slower * period_ms(shard.work_ms, shard.block, rate * slower, spare_ms, 0.0)
     round_ms = period_ms(shard.round_ms, shard.block, rate, 0.0, 0.0)
-    return float(min(max(checks_ms, HEADROOM * _uplinks_ms(shard, rate), round_ms), shard.block / rate))
+    need_ms = max(checks_ms, HEADROOM * _uplinks_ms(shard, rate))
+    if need_ms * rate < shard.block * (1 - 1e-9):
+        return float(max(need_ms / (1 - shard.lumpy), round_ms))
+    # Only full blocks will do. The timer lets one fill that is slow by a standard deviation, without relays.
+    return float((shard.block + sqrt(shard.block)) / (rate * (1 - shard.lumpy)))
 
 
 @inner

@@ -47,7 +47,7 @@ def time_round(tables: Tables, layout: Layout, index: int, members: Ints, shard:
             seats,
         )
     pool, bound_ms, bound_gap_ms = layout.work[0], inf, 0.0
-    # The second pass is for followers whose votes share the uplink with what they submit.
+    # The second pass is for members whose blocks and votes share the uplink with what they submit.
     for second in range(2):
         least_ms, cycle_ms = keep_up_ms(shard, shard.block), 0.0
         # Rounds back to back show how closely blocks can follow. At that pace no queue builds up, and a round
@@ -60,10 +60,11 @@ def time_round(tables: Tables, layout: Layout, index: int, members: Ints, shard:
         shard.gap_ms = max(shard.gap_ms, cycle_ms - shard.round_ms)
         if second or not fixed.submit_to_all:
             break
-        delay_ms = _share_uplinks(fixed, shard, seats)
-        bound_ms, bound_gap_ms = shard.round_ms + delay_ms, shard.gap_ms
-        if delay_ms <= (0.0 if exact else SLIGHT * shard.round_ms):
-            shard.round_ms = bound_ms
+        leader_ms, follower_ms = _share_uplinks(fixed, shard, seats)
+        bound_ms, bound_gap_ms = shard.round_ms + leader_ms + follower_ms, shard.gap_ms
+        if follower_ms <= (0.0 if exact else SLIGHT * shard.round_ms):
+            shard.round_ms, shard.final_ms = bound_ms, shard.final_ms + leader_ms + follower_ms
+            shard.slope_ms += leader_ms / shard.block
             break
     if bound_ms + bound_gap_ms < shard.round_ms + shard.gap_ms:  # Both passes give upper bounds.
         shard.round_ms, shard.gap_ms = bound_ms, bound_gap_ms
@@ -72,24 +73,35 @@ def time_round(tables: Tables, layout: Layout, index: int, members: Ints, shard:
 
 
 @inner
-def _share_uplinks(fixed: Record, shard: Record, seats: Records) -> float:
-    """Leave each follower's votes only the uplink that its submissions spare at the present block interval.
+def _share_uplinks(fixed: Record, shard: Record, seats: Records) -> tuple[float, float]:
+    """Leave each member only the uplink that its submissions spare at the present block interval.
 
-    Returns the most that this can add to the round. If its submissions take a of an interval T, and its votes
-    and readers' copies v, a vote is late by up to v * a / (T - a). T grows by that if the vote is needed.
+    Returns what this adds to the round at the leader, and the most that it can add at a follower.
     """
-    quiet_ms, least_ms, most_ms = shard.round_ms + shard.gap_ms, keep_up_ms(shard, shard.block), 0.0
-    served_bytes = shard.readers * shard.block * fixed.tx_bytes / copies(fixed, shard.size)
-    sent_bytes = fixed.prepare_bytes + fixed.commit_bytes + served_bytes
+    vote_bytes, least_ms = fixed.prepare_bytes + fixed.commit_bytes, keep_up_ms(shard, shard.block)
+    leader, quiet_ms, follower_ms = seats[shard.head], shard.round_ms + shard.gap_ms, 0.0
+    leader_ms = _late_ms(leader, shard.block, vote_bytes, quiet_ms, least_ms)
+    quiet_ms += leader_ms
     for i in range(shard.size):
         seat = seats[i]
-        product = sent_bytes * seat.byte_ms * seat.own_ms
-        if product:
-            half_ms = (quiet_ms - seat.own_ms) / 2
-            free_ms = max(half_ms + sqrt(half_ms * half_ms + product), least_ms - seat.own_ms)
-            most_ms = max(most_ms, product / free_ms)
-            seat.byte_ms /= max(1 - seat.own_ms / max(quiet_ms, least_ms), 1e-9)
-    return most_ms
+        if i != shard.head:
+            follower_ms = max(follower_ms, _late_ms(seat, shard.block, vote_bytes, quiet_ms, least_ms))
+        free = max(1 - seat.own_ms / max(quiet_ms, least_ms), 1e-9)
+        seat.byte_ms, seat.block_tx_ms = seat.byte_ms / free, seat.block_tx_ms / free
+    return leader_ms, follower_ms
+
+
+@inner
+def _late_ms(seat: Record, block: float, vote_bytes: float, quiet_ms: float, least_ms: float) -> float:
+    """How much a member's submissions delay all else that it sends, if the round waits for that.
+
+    If they take a of an interval T, and all else v, the delay is v * a / (T - a). T itself grows by it.
+    """
+    product = (block * seat.block_tx_ms + vote_bytes * seat.byte_ms) * seat.own_ms
+    if not product:
+        return 0.0
+    half_ms = (quiet_ms - seat.own_ms) / 2
+    return float(product / max(half_ms + sqrt(half_ms * half_ms + product), least_ms - seat.own_ms))
 
 
 @inner
@@ -121,16 +133,14 @@ def _seat(
                 endorsing_ms = node.byte_ms * endorsing_bytes(
                     fixed, shard.peers or shard.size, own, seat.guests
                 )
-        sent_ms = sending_ms(fixed, shard.size, node.byte_ms, 1.0 * leads, own)
-        sent_ms += (
-            fixed.submit_to_all * endorsing_ms
-            + (shard.readers - fixed.readers) * fixed.tx_bytes * node.byte_ms
-        )
-        seat.own_ms = 0.0
+        served_ms = (shard.readers - fixed.readers) * fixed.tx_bytes * node.byte_ms
+        seat.block_tx_ms = sending_ms(fixed, shard.size, node.byte_ms, 1.0 * leads, 0.0) + served_ms
+        sent_ms = sending_ms(fixed, shard.size, node.byte_ms, 1.0 * leads, own) + served_ms
+        sent_ms += fixed.submit_to_all * endorsing_ms
+        seat.own_ms = shard.block * (sent_ms - seat.block_tx_ms)
         if leads:
             shard.head, shard.send_ms = i, sent_ms
         elif sent_ms:
-            seat.own_ms = shard.block * max(sent_ms - shard.readers * fixed.tx_bytes * node.byte_ms, 0.0)
             votes_ms = (fixed.prepare_bytes + fixed.commit_bytes) * seat.byte_ms
             if shard.block * (sent_ms - shard.stream_ms) + votes_ms > shard.stream_votes_ms:
                 shard.stream_ms, shard.stream_votes_ms = sent_ms, votes_ms
@@ -209,7 +219,7 @@ def _propose(fixed: Record, shard: Record, seats: Records) -> None:
     """When each member has checked the block, and when its prepare vote leaves."""
     leader = seats[shard.head]
     begun = fixed.overhead_ms + shard.block * fixed.checks_before_send * leader.check_ms
-    left = max(begun, leader.sending) + shard.block * shard.send_ms
+    left = max(begun, leader.sending) + shard.block * leader.block_tx_ms
     for i in range(shard.size):
         seat = seats[i]
         if i == shard.head:
@@ -226,14 +236,13 @@ def _propose(fixed: Record, shard: Record, seats: Records) -> None:
 def _carry_over(fixed: Record, shard: Record, seats: Records, votes: int, interval_ms: float) -> float:
     """Note how far into the next round each member is busy. Returns the most that this moves a time."""
     shard.final_ms = change_ms = 0.0
-    each = copies(fixed, shard.size)
     for i in range(shard.size):
         seat = seats[i]
         done = seat.ready + votes * fixed.commit_checks * seat.check_ms
         shard.final_ms = max(shard.final_ms, done)
         busy, sending = done - interval_ms, seat.sent - interval_ms
-        if shard.readers and i != shard.head:
-            sending = max(sending, busy) + shard.readers * shard.block * fixed.tx_bytes * seat.byte_ms / each
+        if seat.block_tx_ms and i != shard.head:
+            sending = max(sending, busy) + shard.block * seat.block_tx_ms
         free = 0.0 if i == shard.head else seat.checked
         change_ms = max(
             change_ms,
@@ -264,10 +273,11 @@ def _trace_back(
         if abs(prepared - came) < gap:
             awaited, gap = i, abs(prepared - came)
     seat, shard.awaited = seats[awaited], awaited
-    shard.slope_ms = fixed.checks_before_send * seats[shard.head].check_ms
+    leader = seats[shard.head]
+    shard.slope_ms = fixed.checks_before_send * leader.check_ms
     if awaited == shard.head:
-        shard.slope_ms += max(shard.send_ms, fixed.checks_during_send * seat.check_ms)
+        shard.slope_ms += max(leader.block_tx_ms, fixed.checks_during_send * seat.check_ms)
     else:
         shard.slope_ms += (
-            shard.send_ms + fixed.tx_bytes * seat.way_byte_ms + fixed.follower_checks * seat.check_ms
+            leader.block_tx_ms + fixed.tx_bytes * seat.way_byte_ms + fixed.follower_checks * seat.check_ms
         )
