@@ -21,7 +21,7 @@ def export(
     run: RunPath,
     to: Annotated[Target, typer.Option(help="The ledger: Hyperledger Fabric 3 with BFT ordering.")],
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Where configtx.yaml goes. By default RUN/fabric.")
+        Path | None, typer.Option(metavar="DIR", help="Where the files go. By default RUN/fabric.")
     ] = None,
     base: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Your configtx.yaml, for organisations and policies.")
@@ -34,7 +34,7 @@ def export(
         typer.Option(metavar="FILE", help="Read hosts and certificates from this scenario's nodes."),
     ] = None,
 ) -> None:
-    """Write a channel profile for each shard of a run's pick."""
+    """Write the channels, settings and commands that run a pick, or a re-plan's steps."""
     inventory = None if scenario is None else terminal.read_scenario(scenario)
     written = api.export_fabric(run, out, inventory=inventory, base=base, profile=profile)
     warn(written.warnings)

@@ -10,7 +10,7 @@ from iiot_shard.cli import options, terminal
 
 FabricBin = Annotated[
     Path | None,
-    Option(metavar="DIR", help="The folder of Fabric's orderer and configtxgen. By default the PATH."),
+    Option(metavar="DIR", help="The folder of Fabric's programs. By default the PATH."),
 ]
 Seconds = Annotated[float | None, Option(metavar="S", help="The length of each measurement.")]
 Port = Annotated[
@@ -28,6 +28,6 @@ def measure(
     port: Port = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Find this device's verify_per_s and round_overhead_ms as a Fabric orderer."""
+    """Find this device's verify_per_s, peer_per_s and round_overhead_ms on Fabric."""
     flags = options.given(fabric_bin=fabric_bin, tx_bytes=tx_bytes, seconds=seconds, port=port)
     terminal.print_measurement(api.measure(**flags), as_json)

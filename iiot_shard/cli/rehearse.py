@@ -18,6 +18,10 @@ def rehearse(
     stop_leader: Annotated[
         bool, Option("--stop-leader", help="At the end, kill the leader and time the failover.")
     ] = False,
+    cut: Annotated[
+        str | None,
+        Option(metavar="SITE", help="At the end, cut this site off and see which side still commits."),
+    ] = None,
     load: Annotated[
         float | None,
         Option(
@@ -34,8 +38,8 @@ def rehearse(
     port: Port = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Run one shard of a pick as real Fabric orderers on this machine, and compare it with the prediction."""
+    """Run one shard of a pick on real Fabric on this machine, and compare it with the prediction."""
     flags = options.given(
         fabric_bin=fabric_bin, load=load, seconds=seconds, load_seconds=load_seconds, seed=seed, port=port
     )
-    terminal.print_rehearsal(api.rehearse(run, shard, stop_leader=stop_leader, **flags), as_json)
+    terminal.print_rehearsal(api.rehearse(run, shard, stop_leader=stop_leader, cut=cut, **flags), as_json)

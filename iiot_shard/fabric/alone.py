@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from iiot_shard.arrays import Ints
+from iiot_shard.model.gateways import gateways
 from iiot_shard.model.outages import originated
 from iiot_shard.model.plan import Plan
 from iiot_shard.model.succession import succession
@@ -16,17 +18,22 @@ class Alone:
 
     scenario: Scenario
     plan: Plan
+    gateway: Ints
+    """For each of its nodes, the member whose peer it submits to in the whole plan."""
 
 
 def shard_alone(scenario: Scenario, plan: Plan, shard: int, load_tx_per_s: float) -> Alone:
-    """Its clients become one for each site. What other shards relay to it starts at its leader's site."""
+    """Its clients become one for each site and peer. What is relayed to it starts beside its leader."""
     members, clients = succession(scenario, plan, shard), plan.clients(shard)
     own = originated(scenario)
-    by_site = np.bincount(scenario.site_of[clients], own[clients], len(scenario.sites)).astype(float)
-    relayed = load_tx_per_s - own[members].sum() - by_site.sum()
-    by_site[scenario.site_of[members[0]]] += relayed if relayed > 1e-9 * load_tx_per_s else 0
-    sites = np.flatnonzero(by_site)
-    traffic = np.concatenate([own[members], by_site[sites]])
+    relayed = load_tx_per_s - own[members].sum() - own[clients].sum()
+    senders, gateway = np.append(clients, members[0]), gateways(scenario, plan)
+    kinds, kind_of = np.unique([scenario.site_of[senders], gateway[senders]], axis=1, return_inverse=True)
+    by_kind = np.bincount(
+        kind_of.ravel(), np.append(own[clients], relayed if relayed > 1e-9 * load_tx_per_s else 0)
+    )
+    sites, their_peers = kinds[:, by_kind > 0]
+    traffic = np.concatenate([own[members], by_kind[by_kind > 0]])
     size, padding = len(traffic), np.ones(len(sites))
     topology = scenario.topology.copy()
     for _, _, link in topology.edges(data=True):
@@ -49,13 +56,20 @@ def shard_alone(scenario: Scenario, plan: Plan, shard: int, load_tx_per_s: float
         flows=Flows(nobody, nobody, np.empty(0)),
         local_latency_ms=scenario.local_latency_ms,
         cross_share=0.0,
-        # A rehearsal has no peers to read blocks.
+        # A rehearsal has no readers of blocks but the shard's own peers.
         protocol=scenario.protocol.model_copy(update={"block_readers": 0}),
         rules=Rules(
             no_lead=tuple(np.flatnonzero(np.isin(members, scenario.rules.no_lead)).tolist()),
             clients=tuple(range(len(members), size)),
         ),
         measured_latency=scenario.measured_latency,
+        peer_per_s=np.concatenate([scenario.peer_per_s[members], padding]),
+        peers=(peers := scenario.peers)
+        and replace(
+            peers,
+            on=np.concatenate([peers.on[members], np.zeros(len(sites), bool)]),
+            organisation_of=np.concatenate([peers.organisation_of[members], np.full(len(sites), -1)]),
+        ),
     )
     one = slice(shard, shard + 1)
     return Alone(
@@ -69,4 +83,5 @@ def shard_alone(scenario: Scenario, plan: Plan, shard: int, load_tx_per_s: float
             is_client=alone.never_votes,
             batch_wait_ms=None if plan.batch_wait_ms is None else plan.batch_wait_ms[one],
         ),
+        np.argmax(np.append(gateway[members], their_peers)[:, None] == members, axis=1),
     )

@@ -8,7 +8,7 @@ import numpy as np
 from iiot_shard.defaults import SEED
 from iiot_shard.errors import InputError
 from iiot_shard.fabric.alone import Alone
-from iiot_shard.fabric.configtx import Channel, for_fabric
+from iiot_shard.fabric.channels import Channel, for_fabric
 from iiot_shard.model.evaluator import Evaluator
 from iiot_shard.model.timeouts import shard_timeouts
 from iiot_shard.scenario.scenario import Outage

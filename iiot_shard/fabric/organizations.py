@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from iiot_shard.errors import InputError
-from iiot_shard.fabric.consenters import Consenter
+from iiot_shard.fabric.fleet import Consenter, Server
 from iiot_shard.scenario.findings import listing, quote
 from iiot_shard.scenario.formats.text import read_bytes
 
@@ -88,6 +88,51 @@ def channel_of(base: Profile, members: Sequence[Consenter]) -> Profile:
     return profile
 
 
+def add_peers(profile: Profile, peers: Sequence[Server], endorsements: int) -> None:
+    """Make each peer an anchor, and let any `endorsements` of their organisations endorse.
+
+    A chaincode is approved by a majority of those organisations, since others have no peer to approve with.
+    """
+    application = profile["Application"]
+    listed = {each["ID"]: each for each in application.get("Organizations") or ()}
+    known = {each["ID"]: each for each in profile["Orderer"]["Organizations"]} | listed
+    owners = list(dict.fromkeys(peer.msp_id for peer in peers))
+    for msp_id in owners:
+        if msp_id not in known:
+            raise InputError(
+                f"The base profile has no organisation with the ID {quote(msp_id)}, which runs a peer. "
+                "Add it to the profile's Application.Organizations."
+            )
+        if not POLICY_NAME.fullmatch(msp_id):
+            raise InputError(
+                f"Fabric's endorsement policy cannot name the MSP ID {quote(msp_id)}, which runs a peer. "
+                "Use only letters, digits, dots and dashes."
+            )
+        listed.setdefault(msp_id, known[msp_id])
+    application["Organizations"] = [
+        {key: value for key, value in each.items() if key not in ("AnchorPeers", "OrdererEndpoints")}
+        | ({"AnchorPeers": _anchors(peers, msp_id)} if msp_id in owners else {})
+        for msp_id, each in listed.items()
+    ]
+    endorsers = ", ".join(_endorser(known[msp_id]) for msp_id in owners)
+    application["Policies"] = application["Policies"] | {
+        name: {"Type": "Signature", "Rule": f"OutOf({needed}, {endorsers})"}
+        for name, needed in (("Endorsement", endorsements), ("LifecycleEndorsement", len(owners) // 2 + 1))
+    }
+    application["Capabilities"] = (application.get("Capabilities") or {}) | {"V2_5": True}
+
+
+def _anchors(peers: Sequence[Server], msp_id: str) -> list[Profile]:
+    # Fabric joins an anchor's host and port itself, and then adds the brackets of an IPv6 address.
+    return [{"Host": peer.host.strip("[]"), "Port": peer.port} for peer in peers if peer.msp_id == msp_id]
+
+
+def _endorser(organization: Profile) -> str:
+    """Its peers, if its own policy tells them from its other members."""
+    peers = f"'{organization['ID']}.peer'"
+    return peers if peers in str(organization.get("Policies")) else f"'{organization['ID']}.member'"
+
+
 def _own_policies(msp_id: str) -> Profile:
     if not POLICY_NAME.fullmatch(msp_id):
         return {}
@@ -102,7 +147,9 @@ def _organizations_of(consortiums: Profile) -> list[Profile]:
 def _well_formed(profile: Profile) -> bool:
     orderer = profile["Orderer"]
     organizations = orderer["Organizations"] + _organizations_of(profile.get("Consortiums") or {})
-    mappings = [profile.get(key) for key in ("Capabilities", "Application")]
+    application = profile.get("Application") or {}
+    organizations += application.get("Organizations") or []
+    mappings = [profile.get("Capabilities"), *(application.get(key) for key in ("Capabilities", "Policies"))]
     mappings += [orderer.get(key) for key in ("Capabilities", "SmartBFT")]
     return all(isinstance(each["ID"], str) for each in organizations) and all(
         isinstance(mapping or {}, dict) for mapping in mappings

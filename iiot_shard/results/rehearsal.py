@@ -1,4 +1,4 @@
-"""What a shard did on real Fabric orderers, beside what was predicted. Run folders store it as it is."""
+"""What a shard did on real Fabric, beside what was predicted. Run folders store it as it is."""
 
 import hashlib
 from collections.abc import Sequence
@@ -31,6 +31,21 @@ class Compared(_Stored):
         return self.predicted / self.measured - 1 if self.predicted and self.measured else None
 
 
+class Side(_Stored):
+    """One side of a cut, after it has had time to recover."""
+
+    name: str
+    goes_on: bool
+    """As `survival` has it."""
+    submitted: int
+    committed: int
+
+    @property
+    def agrees(self) -> bool:
+        """Whether all of its transactions were committed where that was predicted, and else none."""
+        return self.committed == (self.submitted if self.goes_on else 0)
+
+
 class Rehearsal(_Stored):
     """One shard of a pick, run alone on one machine."""
 
@@ -57,13 +72,22 @@ class Rehearsal(_Stored):
     """How busy the machine's cores, or the one core of a process, were at most."""
     processor_bound: bool
     notes: tuple[str, ...] = ()
+    peers: int = 0
+    """With any, the figures run from a node's submission to the commit at its peer."""
+    refused: int = 0
+    """The transactions of the offered load that a Gateway turned away."""
+    block_sources: tuple[tuple[str, str], ...] = ()
+    """Each peer's node, and that of the orderer which it drew to take blocks from."""
+    sides: tuple[Side, ...] = ()
+    """Those of a cut, if a site was cut off."""
 
     @property
     def title(self) -> str:
         """What was run."""
+        peers = f" and {self.peers} peer{'s' * (self.peers > 1)}" if self.peers else ""
         return (
-            f"Shard {self.shard} ran as {self.members} orderers of Fabric {self.fabric_version} on one "
-            f"machine, for {self.seconds:g} s a measurement."
+            f"Shard {self.shard} ran as {self.members} orderers{peers} of Fabric {self.fabric_version} "
+            f"on one machine, for {self.seconds:g} s a measurement."
         )
 
     def rows(self) -> list[tuple[str, str, str, str]]:
@@ -79,6 +103,9 @@ class Rehearsal(_Stored):
             (label, _number(f.predicted), _number(f.measured), "" if f.error is None else f"{f.error:+.0%}")
             for label, f in figures.items()
             if f is not None
+        ] + [
+            (f"Committed {s.name}", "all" if s.goes_on else "none", f"{s.committed} of {s.submitted}", "")
+            for s in self.sides
         ]
 
     def remarks(self) -> list[str]:
@@ -88,10 +115,16 @@ class Rehearsal(_Stored):
             said = [f"The planned leader, {self.planned_leader}, lost the lead while it was running."]
         if self.leaders != (self.planned_leader,):
             said.append(f"Blocks were led by {', then '.join(self.leaders)}.")
+        if self.block_sources:
+            drawn = ", ".join(f"{peer} from {orderer}" for peer, orderer in self.block_sources)
+            said.append(
+                f"Peers draw at random the orderer that they take blocks from: {drawn}. Another draw gives "
+                "other figures, above all if it changes how many read from the leader."
+            )
         if self.processor_bound:
             said.append(
                 f"This machine's processor was the bound ({self.processor_share:.0%} busy), so the figures "
-                "are only a floor: orderers on machines of their own, as fast as this one, will do better."
+                "are only a floor: nodes on machines of their own, as fast as this one, will do better."
             )
         return [*said, *self.notes]
 

@@ -1,27 +1,29 @@
 """Configuration for a real ledger, from a run's pick."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import count
-from math import ceil
 from pathlib import Path
 
 import numpy as np
 
 from iiot_shard.errors import InputError
-from iiot_shard.fabric.configtx import Channel, channels, configtx
-from iiot_shard.fabric.consenters import Consenter, read_consenters, read_msp_dirs
+from iiot_shard.fabric.bundle import bundle, write_bundle
+from iiot_shard.fabric.channels import Channel, channels, require_endorsers
+from iiot_shard.fabric.configtx import configtx
+from iiot_shard.fabric.fleet import Fleet, Inventory
 from iiot_shard.fabric.organizations import POLICY_NAME, Profile, read_base, standard_base
-from iiot_shard.fabric.smartbft import RPC_TIMEOUT_MS, rpc_timeout_ms, sized_keys, tuned_options
+from iiot_shard.fabric.settings import MOST_MESSAGE_BYTES, new_view_bytes
+from iiot_shard.fabric.smartbft import sized_keys, tuned_options
+from iiot_shard.fabric.steps import SCRIPT, Steps, members_today
+from iiot_shard.model.gateways import gateways
+from iiot_shard.model.timeouts import POOL_BLOCKS, SUBMIT_MS
 from iiot_shard.results.folder import folder_of, open_run, write_files
 from iiot_shard.results.messages import counted
 from iiot_shard.results.run import Run
 from iiot_shard.scenario.findings import listing
 from iiot_shard.scenario.formats.csv_out import csv_bytes
 from iiot_shard.scenario.scenario import Scenario
-
-MAX_MESSAGE_BYTES = 100 << 20
-"""The default of General.MaxRecvMsgSize and MaxSendMsgSize in orderer.yaml."""
 
 
 @dataclass(frozen=True)
@@ -57,76 +59,122 @@ def export_fabric(
     base: str | Path | None = None,
     profile: str | None = None,
 ) -> Export:
-    """Write `fabric_config`, and where each node submits, to the folder `out`; by default RUN/fabric."""
+    """Write `fabric_config`, each node's settings and each shard's commands to `out`; by default RUN/fabric.
+
+    The run of a re-plan also gets its steps, as updates of the running channels.
+    """
     stored = open_run(run)
-    shards, consenters, start = _parts(stored, inventory, base, profile)
+    shards, fleet, start = _parts(stored, inventory, base, profile)
     folder = Path(out or folder_of(run) / "fabric")
-    files = {
-        folder / "configtx.yaml": configtx(shards, consenters, start).encode(),
-        folder / "clients.csv": _clients_csv(stored, shards, consenters),
-    }
+    files = bundle(shards, fleet, start) | {"clients.csv": _clients_csv(stored, shards, fleet)}
+    if stored.migration:
+        files |= Steps(stored.scenario, stored.plan, stored.migration, shards, fleet).files()
     warnings = [*_plan_warnings(stored, shards), *_base_warnings(start)]
     if base is not None and folder.resolve() != Path(base).resolve().parent:
         warnings.append(
             f"Fabric reads relative paths from the folder of configtx.yaml. Those of {base} are unchanged, "
             "so use the export from that file's folder."
         )
-    for path, content in files.items():
-        if path.is_file() and (before := path.read_bytes()) != content:
-            kept = next(
-                name for n in count(1) if not (name := path.with_suffix(f".{n}{path.suffix}")).exists()
-            )
-            write_files(folder, {kept.name: before})
-            warnings.append(f"The {path.name} that was there is now {kept}.")
-    write_files(folder, {path.name: content for path, content in files.items()})
-    profiles, clients = files
-    summary = (
-        f"Wrote {counted(len(shards), 'channel profile')} to {profiles}, and the orderers that each node "
-        f"sends to in {clients}."
-    )
+    if kept := _keep_earlier(folder, files):
+        warnings.append(f"What was there and differs is kept in {folder}, as {listing(kept)}.")
+    write_bundle(folder, files)
+    summary = _summary(folder, shards, SCRIPT in files)
     if base is None:
-        folders = [organization["MSPDir"] for organization in start["Orderer"]["Organizations"]]
         summary += (
             f"\nThe profiles have standard policies, and expect the organisations' MSP folders at "
-            f"{listing(folders)}. Give --base to use your own."
+            f"{listing(list(fleet.msp_dirs.values()))}. Give --base to use your own."
         )
-    return Export(profiles, clients, summary, tuple(warnings))
+    admins = listing(list(fleet.admin_dirs.values()))
+    summary += f"\nThe commands expect each administrator's msp and tls folders in {admins}."
+    return Export(folder / "configtx.yaml", folder / "clients.csv", summary, tuple(warnings))
 
 
 def _parts(
     run: Run, inventory: Scenario | None, base: str | Path | None, profile: str | None
-) -> tuple[list[Channel], dict[int, Consenter], Profile]:
-    if base is None and profile is not None:
-        raise InputError("--profile names a profile of a base file. Give --base too.")
-    members = np.flatnonzero(run.plan.voting).tolist()
-    scenario = run.scenario if inventory is None else _with_columns(run.scenario, members, inventory)
-    consenters = read_consenters(scenario, members)
-    start = standard_base(read_msp_dirs(scenario)) if base is None else read_base(Path(base), profile)
-    return channels(scenario, run.plan), consenters, start
+) -> tuple[list[Channel], Fleet, Profile]:
+    if profile is not None and base is None:
+        raise InputError("--profile names a profile of the --base file. Give that file too.")
+    scenario, members = run.scenario, np.flatnonzero(run.plan.voting).tolist()
+    columns = scenario.columns if inventory is None else _columns_of(inventory, scenario, members)
+    cells, shards = Inventory(scenario.node_ids, columns), channels(scenario, run.plan)
+    leaving = set(members_today(run.migration)) - set(members) if run.migration else set()
+    fleet = cells.fleet(members, _peer_msp_ids(run, shards, cells), sorted(leaving))
+    return shards, fleet, standard_base(fleet.msp_dirs) if base is None else read_base(Path(base), profile)
 
 
-def _with_columns(scenario: Scenario, members: Sequence[int], inventory: Scenario) -> Scenario:
+def _columns_of(
+    inventory: Scenario, scenario: Scenario, members: Sequence[int]
+) -> dict[str, tuple[str, ...]]:
     row = {node: index for index, node in enumerate(inventory.node_ids)}
     if missing := [scenario.node_ids[node] for node in members if scenario.node_ids[node] not in row]:
         raise InputError(f"The scenario lacks the run's nodes {listing(missing)}. Add them, or run `replan`.")
-    columns = {
+    return {
         name: tuple(cells[row[node]] if node in row else "" for node in scenario.node_ids)
         for name, cells in inventory.columns.items()
     }
-    return replace(scenario, columns=columns)
 
 
-def _clients_csv(run: Run, shards: Sequence[Channel], consenters: Mapping[int, Consenter]) -> bytes:
-    """A row for every node, since members submit transactions too."""
-    first = None if run.scenario.protocol.submit_to == "all" else 1
-    cells = []
-    for channel in shards:
-        endpoints = [consenters[node].endpoint for node in channel.members]
-        send_to = endpoints[:first]
-        cells.append((channel.name, " ".join(send_to), " ".join(endpoints[len(send_to) :])))
-    rows = (
-        (node, *cells[shard]) for node, shard in zip(run.scenario.node_ids, run.plan.shard_of, strict=True)
+def _peer_msp_ids(run: Run, shards: Sequence[Channel], cells: Inventory) -> dict[int, str]:
+    """The column msp_id, where it gives the planned endorsements. Else the organisations' own names."""
+    if (peers := run.scenario.peers) is None:
+        return {}
+    for name, channel in zip(run.plan.shard_names, shards, strict=True):
+        require_endorsers(name, channel, run.scenario)
+    owners = {peer.node: peers.organisations[peer.organisation] for each in shards for peer in each.peers}
+    msp_ids = {node: cells.cell(node, "msp_id") for node in owners}
+    pairs = set(zip(owners.values(), msp_ids.values(), strict=True))
+    alike = len(pairs) == len(set(owners.values())) == len(set(msp_ids.values()))
+    return msp_ids if alike or peers.endorsements == 1 else owners
+
+
+def _keep_earlier(folder: Path, files: Mapping[str, bytes]) -> list[str]:
+    """Copy each file that is about to change, as NAME.1.EXT for example, and return the copies' names."""
+    copies = {}
+    for name, content in files.items():
+        if (path := folder / name).is_file() and (before := path.read_bytes()) != content:
+            free = next(
+                each for n in count(1) if not (each := path.with_suffix(f".{n}{path.suffix}")).exists()
+            )
+            copies[free.relative_to(folder).as_posix()] = before
+    write_files(folder, copies)
+    return list(copies)
+
+
+def _summary(folder: Path, shards: Sequence[Channel], replanned: bool) -> str:
+    peers, first = sum(len(channel.peers) for channel in shards), shards[0].name
+    programs = counted(sum(len(channel.members) for channel in shards), "orderer")
+    lines = [
+        f"Wrote {counted(len(shards), 'channel profile')} to {folder / 'configtx.yaml'}, and where each node "
+        f"submits to {folder / 'clients.csv'}. The settings of {programs} and {counted(peers, 'peer')} are "
+        f"in {folder / 'nodes'}."
+    ]
+    if replanned:
+        return f"{lines[0]}\nTo change the running channels, run: sh {folder / SCRIPT}"
+    lines.append(
+        f"Start those programs. Then, for each shard as for the first: sh {folder / first / 'start.sh'}"
     )
+    if peers:
+        lines.append(f"To approve a chaincode: sh {folder / first / 'chaincode.sh'} NAME HOST:PORT")
+    return "\n".join(lines)
+
+
+def _clients_csv(run: Run, shards: Sequence[Channel], fleet: Fleet) -> bytes:
+    """A row for every node, since members submit transactions too. With peers, it names those."""
+    scenario, rows = run.scenario, []
+    gateway, site_of = gateways(scenario, run.plan), scenario.site_of
+    for node, shard in enumerate(run.plan.shard_of):
+        channel, delays_ms = shards[shard], scenario.site_latency_ms[site_of[node]]
+        if channel.peers:
+            ranked = sorted(
+                (p.node != gateway[node], delays_ms[site_of[p.node]], p.node) for p in channel.peers
+            )
+            endpoints, first = [fleet.peers[peer].endpoint for *_, peer in ranked], 1
+        else:
+            endpoints = [fleet.consenters[member].endpoint for member in channel.members]
+            first = len(endpoints) if scenario.protocol.submit_to == "all" else 1
+        rows.append(
+            (scenario.node_ids[node], channel.name, " ".join(endpoints[:first]), " ".join(endpoints[first:]))
+        )
     return csv_bytes(("node", "channel", "send_to", "fall_back_to"), rows)
 
 
@@ -139,17 +187,20 @@ def _plan_warnings(run: Run, shards: Sequence[Channel]) -> Iterator[str]:
             'throughput and more delay. Set engine = "fabric" under [protocol], take the figures of '
             "`iiot-shard measure`, and plan again."
         )
-    if (longest_ms := max(rpc_timeout_ms(channel.timeouts) for channel in shards)) > RPC_TIMEOUT_MS:
+    if run.scenario.peers is None:
         yield (
-            "A change of leader sends several whole blocks in one message. So that it gets through, set "
-            f"General.Cluster.RPCTimeout to {ceil(longest_ms / 1000)}s or more in each orderer.yaml."
+            "The scenario has no [peers], so this is the ordering service alone: no peer, anchor peer or "
+            "limit of a Gateway is written. If your application uses peers, add [peers] and plan again."
         )
-    largest = max(c.timeouts.new_view_blocks * c.timeouts.block_txs * c.tx_bytes for c in shards)
-    if largest > 0.9 * MAX_MESSAGE_BYTES:
+    if slow := [c.name for c in shards if c.peers and POOL_BLOCKS * c.timeouts.round_ms > SUBMIT_MS]:
         yield (
-            f"The message that changes a leader may hold {largest / 2**20:,.0f} MiB of blocks. Set "
-            "General.MaxRecvMsgSize and MaxSendMsgSize well above that in each orderer.yaml, or plan with a "
-            "lower max_block_txs."
+            f"A round of {listing(slow)} is so long that an orderer may refuse what a Gateway has taken in, "
+            "so a lasting overload may depose the leader. Plan with a lower max_td_ms."
+        )
+    if (largest := max(map(new_view_bytes, shards))) > 0.9 * MOST_MESSAGE_BYTES:
+        yield (
+            f"The message that changes a leader may hold {largest / 2**20:,.0f} MiB of blocks, which is more "
+            "than Fabric can send. Plan with a lower max_block_txs."
         )
 
 

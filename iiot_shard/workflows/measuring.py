@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from iiot_shard.fabric import stage
-from iiot_shard.fabric.configtx import EMPTY_ENVELOPE_BYTES
-from iiot_shard.fabric.programs import EXTRA, MissingProgramsError, find_programs, require_extra
+from iiot_shard.fabric.channels import EMPTY_ENVELOPE_BYTES
+from iiot_shard.fabric.programs import EXTRA, MissingProgramsError, Programs, find_programs, require_extra
 from iiot_shard.scenario.settings import Protocol
 from iiot_shard.simulation.options import require_number, require_whole
 
@@ -15,7 +15,7 @@ DISTURBED = 0.15
 
 @dataclass(frozen=True)
 class Measurement:
-    """What an orderer costs on one device."""
+    """What an orderer and a peer cost on one device."""
 
     verify_per_s: float
     round_overhead_ms: float
@@ -23,8 +23,11 @@ class Measurement:
     signatures_per_s: float
     """The raw rate of one core."""
     fabric_version: str | None
-    """None where there was no Fabric, and the two figures are estimated from `signatures_per_s`."""
+    """None where there was no Fabric, and the figures are estimated from `signatures_per_s`."""
     warnings: tuple[str, ...] = ()
+    peer_per_s: float | None = None
+    doubtful: bool = False
+    """Whether other programs kept the device busy meanwhile."""
 
 
 def measure(
@@ -34,7 +37,7 @@ def measure(
     seconds: float = 8,
     port: int | None = None,
 ) -> Measurement:
-    """Time real orderers on this device, twice for `seconds`. With no Fabric on the PATH, estimate.
+    """Time real orderers and a peer on this device, in three runs of `seconds`. Without Fabric, estimate.
 
     `tx_bytes` is the size of the transactions, by default the engine's. `port` is the first of those to use.
     """
@@ -43,20 +46,37 @@ def measure(
     require_number("seconds", seconds, 1, 600)
     if port is not None:
         require_whole("port", port, 1)
-    require_extra("cryptography")
-    raw_per_s = stage.estimate.signatures_per_s()
-    try:
-        programs = find_programs(fabric_bin)
-    except MissingProgramsError as error:
-        if fabric_bin is not None:
-            raise
-        note = f"These are estimates from the signature rate, and may be off by half. {error}"
-        return Measurement(*stage.estimate.estimate(raw_per_s), tx_bytes, raw_per_s, None, (note,))
-    require_extra(*EXTRA)
-    verify_per_s, overhead_ms, others = stage.measure_costs(programs, tx_bytes, seconds, port)
-    note = (
-        f"Other programs took {others:.0%} of the processor, which makes round_overhead_ms too high. Measure "
-        "again when the device is idle, unless it is as busy in service."
+    require_extra("cryptography", "psutil")
+    raw_per_s, others = stage.estimate.signatures_per_s()
+    verify_per_s, overhead_ms, peer_per_s = stage.estimate.estimate(raw_per_s)
+    programs, notes = _programs(fabric_bin)
+    if programs:
+        require_extra(*EXTRA)
+        costs = stage.measure_costs(programs, tx_bytes, seconds, port)
+        verify_per_s, overhead_ms, others = costs.verify_per_s, costs.round_overhead_ms, costs.others_share
+        peer_per_s = costs.peer_per_s or peer_per_s
+    if doubtful := others > DISTURBED:
+        notes.append(
+            f"Other programs took {others:.0%} of the processor, so all of these figures are doubtful. "
+            "Measure again when the device is idle, unless it is as busy in service."
+        )
+    version = programs.version if programs else None
+    return Measurement(
+        verify_per_s, overhead_ms, tx_bytes, raw_per_s, version, tuple(notes), peer_per_s, doubtful
     )
-    warnings = (note,) if others > DISTURBED else ()
-    return Measurement(verify_per_s, overhead_ms, tx_bytes, raw_per_s, programs.version, warnings)
+
+
+def _programs(folder: str | Path | None) -> tuple[Programs | None, list[str]]:
+    """As many of Fabric's programs as there are, and a note on what is estimated for want of the others."""
+    try:
+        programs = find_programs(folder)
+    except MissingProgramsError as error:
+        if folder is not None:
+            raise
+        return None, [f"These are estimates from the signature rate, and may be off by half. {error}"]
+    try:
+        return find_programs(folder, peers=True), []
+    except MissingProgramsError as error:
+        return programs, [
+            f"peer_per_s is an estimate from the signature rate, and may be off by half. {error}"
+        ]

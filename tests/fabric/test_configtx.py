@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from iiot_shard import InputError, evaluate, export_fabric, fabric_config, load_scenario, save_run
-from iiot_shard.fabric.configtx import channel_names
+from iiot_shard.fabric.channels import channel_names
 from iiot_shard.model.quorums import quorum
 from tests.fabric.samples import BASES, run_of
 from tests.synthetic import make_plan, write_scenario
@@ -275,9 +275,5 @@ def test_a_pbft_plan_is_exported_with_a_warning_and_no_file_is_lost(run, tmp_pat
     assert any("not Fabric's" in warning for warning in written.warnings)
     written.clients.write_text("mine")
     export_fabric(tmp_path)
-    assert sorted(path.name for path in written.clients.parent.iterdir()) == [
-        "clients.1.csv",
-        "clients.csv",
-        "configtx.yaml",
-    ]
+    assert [path.name for path in written.clients.parent.rglob("*.1.*")] == ["clients.1.csv"]
     assert (tmp_path / "fabric" / "clients.1.csv").read_text() == "mine"

@@ -7,15 +7,23 @@ import subprocess
 import tempfile
 import threading
 import time
+import tomllib
+from contextlib import ExitStack
+from dataclasses import replace
 
 import psutil
 import pytest
+import yaml
+from typer.testing import CliRunner
 
 from iiot_shard import InputError, measure
-from iiot_shard.fabric import programs
+from iiot_shard.cli import app
+from iiot_shard.fabric import programs, stage
+from iiot_shard.fabric.channels import ShardPeer
 from iiot_shard.fabric.programs import find_programs
-from iiot_shard.fabric.stage import orderers
-from iiot_shard.fabric.stage.orderers import orderer_settings, start_cluster
+from iiot_shard.fabric.stage import cluster as clusters
+from iiot_shard.fabric.stage.cluster import start_cluster
+from iiot_shard.fabric.stage.costs import Costs
 from tests.fabric.samples import CHANNEL, stand_ins
 
 SERVING = "echo Beginning to serve requests; exec sleep 60"
@@ -62,7 +70,7 @@ def test_a_program_for_another_machine_is_named(tmp_path):
 
 
 def test_a_missing_extra_is_named():
-    with pytest.raises(InputError, match=r"needs absent_module.*iiot-shard\[fabric\]"):
+    with pytest.raises(InputError, match=r'needs absent_module.*"\.\[fabric\]"'):
         programs.require_extra("psutil", "absent_module")
 
 
@@ -73,15 +81,33 @@ def test_without_fabric_measure_estimates_and_says_so(tmp_path, monkeypatch):
     assert found.signatures_per_s / 10 <= found.verify_per_s <= found.signatures_per_s / 6
 
 
+def test_a_busy_device_makes_every_figure_doubtful(tmp_path, monkeypatch):
+    folder = stand_ins(tmp_path / "bin")
+    for others, doubtful in ((0.02, False), (0.5, True)):
+        monkeypatch.setattr(stage, "measure_costs", lambda *_, share=others: Costs(2000, 20, 200, share))
+        printed = CliRunner().invoke(app, ["measure", "--fabric-bin", str(folder)]).stdout
+        assert tomllib.loads(printed)["defaults"] == {"verify_per_s": 2000, "peer_per_s": 200}
+        assert ("all of these figures are doubtful" in printed) == doubtful
+
+
 def test_every_listener_is_on_loopback(tmp_path):
     def addresses(settings):
         for key, value in settings.items():
             if isinstance(value, dict):
                 yield from addresses(value)
-            elif key.endswith("Address"):
+            elif key.lower().endswith(("address", "endpoint")):
                 yield value.split(":")[0]
 
-    assert list(addresses(orderer_settings(CHANNEL, "Org1", tmp_path, 1, 2))) == ["127.0.0.1"] * 4
+    folder = stand_ins(tmp_path / "bin", orderer=SERVING)
+    found = replace(find_programs(folder), for_peers=(folder / "peer",))
+    with ExitStack() as stack:
+        home = (
+            clusters.Cluster(stack, found, replace(CHANNEL, peers=(ShardPeer(0, 0, 9),)), None).folder
+            / "nodes/n0"
+        )
+        orderer, peer = (yaml.safe_load((home / name).read_text()) for name in ("orderer.yaml", "core.yaml"))
+    assert list(addresses(orderer)) == ["127.0.0.1"] * 3 and list(addresses(peer)) == ["127.0.0.1"] * 5
+    assert "vm" not in peer
 
 
 def test_the_users_fabric_variables_do_not_reach_the_orderers(tmp_path, monkeypatch):
@@ -104,19 +130,19 @@ def test_a_port_in_use_is_named(tmp_path):
     ("scripts", "words"),
     [
         (
-            {"configtxgen": "echo 'FATA no profile'; echo trace; exit 1"},
+            {"orderer": SERVING, "configtxgen": "echo 'FATA no profile'; echo trace; exit 1"},
             "configtxgen failed: FATA no profile",
         ),
         (
             {"orderer": f'case "$PWD" in *3) echo "panic: no disk"; exit 2;; esac; {SERVING}'},
             "itself: panic: no disk",
         ),
-        ({"orderer": "echo 'bind: address already in use'; exit 1"}, r"Port \d+ or \d+ is in use"),
+        ({"orderer": "echo 'bind: address already in use'; exit 1"}, r"Port \d+ or the next is in use"),
         ({"orderer": "exec sleep 60"}, "did not start within"),
     ],
 )
 def test_a_program_that_fails_is_reported(tmp_path, monkeypatch, scripts, words):
-    monkeypatch.setattr(orderers, "START_LIMIT_S", 0.1 if "within" in words else 60)
+    monkeypatch.setattr(clusters, "START_LIMIT_S", 0.1 if "within" in words else 60)
     with pytest.raises(InputError, match=words):
         measure(fabric_bin=stand_ins(tmp_path / "bin", **scripts))
 

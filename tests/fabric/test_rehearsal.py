@@ -1,5 +1,6 @@
 """`rehearse` around a made-up performance, and on real orderers where Fabric's programs are installed."""
 
+import asyncio
 import json
 from dataclasses import replace
 
@@ -12,13 +13,13 @@ from iiot_shard import InputError, evaluate, open_run, rehearse, save_run
 from iiot_shard.cli import app
 from iiot_shard.fabric import stage
 from iiot_shard.fabric.alone import shard_alone
-from iiot_shard.fabric.stage import orderers
-from iiot_shard.fabric.stage.performance import Effort
+from iiot_shard.fabric.stage import cluster as clusters
+from iiot_shard.fabric.stage.effort import Effort
 from iiot_shard.model.evaluator import Evaluator
 from iiot_shard.model.plan import Plan
 from iiot_shard.results.rehearsal import REHEARSALS
 from iiot_shard.scenario.settings import Protocol
-from tests.fabric.samples import BASES, CHANNEL, real_programs, run_of, stand_ins
+from tests.fabric.samples import BASES, CHANNEL, fabric_scenario, halves, real_programs, run_of, stand_ins
 from tests.synthetic import make_plan, make_scenario
 
 FABRIC = Protocol(engine="fabric", tx_bytes=1100)
@@ -101,7 +102,12 @@ def test_a_failover_and_a_lost_lead_are_told_apart(acted):
 
 @pytest.mark.parametrize(
     ("flags", "words"),
-    [({"shard": "9"}, 'no shard "9"'), ({"seconds": 1e9}, "seconds"), ({"load": float("nan")}, "load")],
+    [
+        ({"shard": "9"}, 'no shard "9"'),
+        ({"seconds": 1e9}, "seconds"),
+        ({"load": float("nan")}, "load"),
+        ({"cut": "site-0"}, r"Add \[peers\]"),
+    ],
 )
 def test_bad_flags_are_refused(folder, flags, words):
     with pytest.raises(InputError, match=words):
@@ -127,13 +133,66 @@ def test_the_command_prints_text_or_json(folder, tmp_path, acted):
     assert json.loads(CliRunner().invoke(app, [*command, "--json"]).stdout)["tp"]["measured"] == 123
 
 
+def test_a_shard_alone_keeps_its_peers(tmp_path):
+    scenario = fabric_scenario(tmp_path, toml="[workload]\ncross_share = 0")
+    plan = replace(halves(), is_client=np.arange(12) == 3)
+    planned = Evaluator(scenario).shard_figures(plan)[0]
+    alone = shard_alone(scenario, plan, 0, planned.load_tx_per_s)
+    (found,) = Evaluator(alone.scenario).shard_figures(alone.plan)
+    assert found.capacity_tx_per_s == pytest.approx(planned.capacity_tx_per_s, rel=0.01)
+    assert alone.scenario.peers.on.sum() == 4 and alone.scenario.peers.on[alone.gateway].all()
+
+
+def test_a_cut_is_set_beside_what_survival_says(tmp_path, monkeypatch):
+    def at_sites(rows):
+        for row, site in zip(rows, "000001", strict=True):
+            row["site"] = f"site-{site}"
+
+    programs = stand_ins(tmp_path / "bin")
+    for name in ("peer", "osnadmin"):
+        (programs / name).symlink_to("orderer")
+    run = run_of(
+        fabric_scenario(tmp_path, nodes=6, edit=at_sites), Plan(np.zeros(6, int), *np.array([[0], [20]]))
+    )
+    effort, sides = Effort(0, 0, 0, np.ones(6), 0), [(10, 10), (10, 1)]
+    seen = stage.Observed(
+        np.ones(200), 50.0, 2000, (effort,), 0, None, [0], 7, block_sources={1: 0}, sides=sides
+    )
+    monkeypatch.setattr(stage, "play", lambda *_: seen)
+    rehearsal = rehearse(run, fabric_bin=programs, cut="site-1")
+    assert [(side.goes_on, side.agrees) for side in rehearsal.sides] == [(True, True), (False, False)]
+    assert rehearsal.rows()[-1][1:3] == ("none", "1 of 10") and "6 orderers and 4 peers" in rehearsal.title
+    assert all(words in " ".join(rehearsal.remarks()) for words in ("refused 7", "from n0"))
+    for flags, words in (
+        ({"cut": "Oslo"}, "no node at"),
+        ({"cut": "site-1", "stop_leader": True}, "one of them"),
+    ):
+        with pytest.raises(InputError, match=words):
+            rehearse(run, **flags)
+
+
+def test_real_peers_commit_from_what_the_export_writes(tmp_path):
+    programs = real_programs(peers=True).orderer.parent
+    scenario = fabric_scenario(
+        tmp_path, nodes=4, edit=lambda rows: [row.update(uplink_mbps=4) for row in rows]
+    )
+    run = run_of(scenario, Plan(np.zeros(4, int), np.array([0]), np.array([10])))
+    rehearsal = rehearse(run, fabric_bin=programs, seconds=2, load=0.3)
+    assert (rehearsal.peers, rehearsal.view_changes, rehearsal.refused) == (
+        2,
+        0,
+        0,
+    ) and rehearsal.p99_ms.measured
+    assert 0 < rehearsal.tp.measured < 4e6 / 8 / (3 * 3976) * 1.05
+
+
 @pytest.mark.parametrize("name", BASES)
 def test_real_orderers_join_the_channel_of_each_base(name, monkeypatch):
-    monkeypatch.setattr(orderers, "standard_base", lambda _: BASES[name])
-    with orderers.start_cluster(real_programs(), CHANNEL) as cluster:
-        cluster.join()
+    monkeypatch.setattr(clusters, "standard_base", lambda _: BASES[name])
+    with clusters.start_cluster(real_programs(), CHANNEL) as cluster:
+        asyncio.run(cluster.join())
         for orderer in cluster.orderers:
-            ends = psutil.Process(orderer.process.pid).net_connections("inet")
+            ends = psutil.Process(orderer.pid).net_connections("inet")
             assert {end.laddr.ip for end in ends} == {"127.0.0.1"}
             assert "Starting view with number 0" in orderer.log.read_text()
 

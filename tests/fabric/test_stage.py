@@ -9,9 +9,10 @@ from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import ec, utils
 
 from iiot_shard.fabric.stage.costs import costs_of
+from iiot_shard.fabric.stage.effort import Effort
 from iiot_shard.fabric.stage.envelopes import Signer
 from iiot_shard.fabric.stage.keys import Organization
-from iiot_shard.fabric.stage.performance import Effort, Throughput
+from iiot_shard.fabric.stage.performance import Throughput
 from iiot_shard.fabric.stage.relay import Uplink
 
 

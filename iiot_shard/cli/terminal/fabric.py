@@ -19,10 +19,12 @@ def print_measurement(found: Measurement, as_json: bool) -> None:
         if found.fabric_version
         else f"Estimated without Fabric, from {found.signatures_per_s:,.0f} signature checks a second."
     )
+    doubt = "\n# The device was busy, so all of these figures are doubtful." if found.doubtful else ""
     print(
-        f"# {source}\n"
-        "[defaults]  # Or in the column verify_per_s, for the nodes of this kind.\n"
-        f"verify_per_s = {found.verify_per_s:.0f}\n\n"
+        f"# {source}{doubt}\n"
+        "[defaults]  # Or in columns of these names, for the nodes of this kind.\n"
+        f"verify_per_s = {found.verify_per_s:.0f}\n"
+        f"peer_per_s = {found.peer_per_s:.0f}\n\n"
         "[protocol]  # With several kinds of device, take the largest overhead.\n"
         'engine = "fabric"\n'
         f"round_overhead_ms = {found.round_overhead_ms:.1f}"

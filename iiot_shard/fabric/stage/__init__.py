@@ -1,4 +1,4 @@
-"""Real orderers on this machine. This needs the extra `fabric`, so it is loaded on first use."""
+"""Real orderers and peers on this machine. This needs the extra `fabric`, so it is loaded on first use."""
 
 import lazy_loader
 

@@ -1,17 +1,20 @@
-"""An orderer's costs on this device, from a channel of four with small blocks and one with large blocks."""
+"""The costs of an orderer and a peer on this device, each from channels of four that are kept busy."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from iiot_shard.defaults import SEED
 from iiot_shard.errors import InputError
-from iiot_shard.fabric.configtx import Channel
+from iiot_shard.fabric.channels import Channel, ShardPeer
 from iiot_shard.fabric.programs import Programs
-from iiot_shard.fabric.stage.performance import Network, Throughput, perform
+from iiot_shard.fabric.stage.performance import Throughput, perform
+from iiot_shard.fabric.stage.relay import Network
 from iiot_shard.model.quorums import quorum
 from iiot_shard.model.timeouts import POOL_BLOCKS, Timeouts
 
 MEMBERS = 4
-SMALL_BLOCK, LARGE_BLOCK = 5, 200
+SMALL_BLOCK, LARGE_BLOCK, PEER_BLOCK = 5, 200, 20
 DELAY_MS = 20
 """Between any two orderers, so that they take turns on the processor as they would on a network."""
 HOPS = 3
@@ -21,14 +24,27 @@ SLOWEST_ROUND_MS = 10_000
 """The device's speed is not known yet, so the timeouts allow for a very slow one."""
 
 
-def measure_costs(
-    programs: Programs, tx_bytes: float, seconds: float, first_port: int | None
-) -> tuple[float, float, float]:
-    """verify_per_s, round_overhead_ms, and the share of the processor that other programs took meanwhile."""
-    small, large = (
-        _run(programs, size, tx_bytes, seconds, first_port) for size in (SMALL_BLOCK, LARGE_BLOCK)
-    )
-    return *costs_of(small, large), max(small.effort.others_share, large.effort.others_share)
+@dataclass(frozen=True)
+class Costs:
+    """What `measure` finds."""
+
+    verify_per_s: float
+    round_overhead_ms: float
+    peer_per_s: float | None
+    """None without the program peer."""
+    others_share: float
+    """Of the processor, the most that other programs took meanwhile."""
+
+
+def measure_costs(programs: Programs, tx_bytes: float, seconds: float, first_port: int | None) -> Costs:
+    """From a channel with small blocks, one with large blocks, and one with a single peer."""
+    runs = [_run(programs, size, tx_bytes, seconds, first_port) for size in (SMALL_BLOCK, LARGE_BLOCK)]
+    of_orderers, peer_per_s = costs_of(*runs), None
+    if programs.for_peers:
+        peer = ShardPeer(0, 0, 10 * PEER_BLOCK)
+        runs.append(run := _run(programs, PEER_BLOCK, tx_bytes, seconds, first_port, (peer,)))
+        peer_per_s = run.tx_per_s / run.effort.peer_cores
+    return Costs(*of_orderers, peer_per_s, max(run.effort.others_share for run in runs))
 
 
 def costs_of(small: Throughput, large: Throughput) -> tuple[float, float]:
@@ -45,11 +61,19 @@ def costs_of(small: Throughput, large: Throughput) -> tuple[float, float]:
 
 
 def _run(
-    programs: Programs, block_txs: int, tx_bytes: float, seconds: float, first_port: int | None
+    programs: Programs,
+    block_txs: int,
+    tx_bytes: float,
+    seconds: float,
+    first_port: int | None,
+    peers: tuple[ShardPeer, ...] = (),
 ) -> Throughput:
     network = Network(
-        np.full(MEMBERS, np.inf), DELAY_MS * (1 - np.eye(MEMBERS)), np.ones(MEMBERS), to_all=True
+        np.full(MEMBERS, np.inf),
+        DELAY_MS * (1 - np.eye(MEMBERS)),
+        np.ones(MEMBERS),
+        gateway=np.zeros(MEMBERS, int),
     )
     timeouts = Timeouts(MEMBERS, block_txs, POOL_BLOCKS * block_txs, BATCH_WAIT_MS, SLOWEST_ROUND_MS)
-    channel = Channel("measure", tuple(range(MEMBERS)), timeouts, tx_bytes)
+    channel = Channel("measure", tuple(range(MEMBERS)), timeouts, tx_bytes, peers)
     return perform(programs, channel, network, lambda shard: shard.throughput(seconds), SEED, first_port)

@@ -45,21 +45,32 @@ class Organization:
         """A new member."""
         return _issue(name, self.authority)
 
-    def write_msp(self, folder: Path, member: Identity | None = None) -> None:
-        """The organisation's MSP folder; with a `member`, that node's own."""
-        files = {
-            "cacerts/ca.pem": self.authority.pem,
-            "tlscacerts/ca.pem": self.authority.pem,
-            "admincerts/user.pem": self.user.pem,
-        }
-        if member:
-            files["signcerts/node.pem"] = member.pem
-            files["keystore/node_sk"] = member.key.private_bytes(
-                serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
-            )
-        for name, content in files.items():
-            (folder / name).parent.mkdir(parents=True)
-            (folder / name).write_bytes(content)
+    def write_msp(self, folder: Path) -> None:
+        """The organisation's MSP folder."""
+        authority = self.authority.pem
+        _write(
+            folder,
+            {
+                "cacerts/ca.pem": authority,
+                "tlscacerts/ca.pem": authority,
+                "admincerts/user.pem": self.user.pem,
+            },
+        )
+
+    def write_member(self, folder: Path, member: Identity, side: str) -> None:
+        """A member's `msp` and `tls`. `side` is "server" or "client"."""
+        key = member.key.private_bytes(
+            serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+        )
+        self.write_msp(folder / "msp")
+        _write(folder / "msp", {"signcerts/cert.pem": member.pem, "keystore/key_sk": key})
+        _write(folder / "tls", {f"{side}.crt": member.pem, f"{side}.key": key, "ca.crt": self.authority.pem})
+
+
+def _write(folder: Path, files: dict[str, bytes]) -> None:
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
 
 
 def _issue(name: str, authority: Identity | None) -> Identity:

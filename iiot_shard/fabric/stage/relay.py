@@ -1,22 +1,39 @@
-"""The planned network between orderers on one machine: one-way delays, and each sender's uplink."""
+"""The planned network between nodes on one machine: one-way delays, each sender's uplink, and a cut."""
 
 import asyncio
-from collections import deque
-from collections.abc import Callable, Hashable, Sequence
+from collections import Counter, deque
+from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
 import psutil
 
-from iiot_shard.arrays import Floats
+from iiot_shard.arrays import Flags, Floats, Ints
+from iiot_shard.fabric.stage.cluster import Cluster, Service
 from iiot_shard.fabric.stage.keys import LOOPBACK
-from iiot_shard.fabric.stage.orderers import Orderer
 
 PACKET_BYTES = 1460
 MAX_TURN_BYTES = 1 << 16
 TURN_S = 0.002
 """A flow's turn on a fast uplink. Timers are no finer than about this."""
+
+
+@dataclass(frozen=True)
+class Network:
+    """A shard's senders, by place: first its members, in the order in which they lead, then clients."""
+
+    uplink_mbps: Floats
+    """For each member. Clients have no limit."""
+    latency_ms: Floats
+    """One way, [from, to], between all senders."""
+    share: Floats
+    """Each sender's share of the transactions."""
+    to_all: bool = True
+    """Without peers: whether a transaction goes to every member, or to the leader alone."""
+    gateway: Ints | None = None
+    """With peers: the place of the one that each sender submits to."""
 
 
 @dataclass
@@ -79,23 +96,27 @@ class Uplink:
 
 
 class Relay:
-    """Passes on each connection between two orderers, as slowly as the plan's network would."""
+    """Passes on each connection between two of the programs, as slowly as the plan's network would."""
 
-    def __init__(self, orderers: Sequence[Orderer], uplink_mbps: Floats, latency_ms: Floats) -> None:
-        self.uplinks = [Uplink(float(mbps)) for mbps in uplink_mbps]
-        self.pairs: set[tuple[int, int]] = set()
-        """Each orderer that has connected to another, with that other."""
-        self._orderers = orderers
-        self._delay_s = (latency_ms / 1e3).tolist()
+    def __init__(self, cluster: Cluster, network: Network) -> None:
+        self.network = network
+        self.uplinks = [Uplink(float(mbps)) for mbps in network.uplink_mbps]
+        self.cut_off: Flags = np.zeros(len(network.share), bool)
+        """The senders that reach only each other. What would cross is lost without a word."""
+        self.pairs: set[tuple[Service, Service]] = set()
+        """Each program that has connected to another, with that other."""
+        self.sent_bytes: Counter[tuple[Service, Service]] = Counter()
+        self._cluster, self._unlimited = cluster, Uplink(np.inf)
+        self._delay_s = (network.latency_ms / 1e3).tolist()
         self._servers: list[asyncio.Server] = []
         self._writers: list[asyncio.StreamWriter] = []
         self._passing: set[asyncio.Task[None]] = set()
-        self._holders: dict[tuple[object, ...], int] = {}
+        self._holders: dict[tuple[object, ...], Service] = {}
         self._looking = asyncio.Lock()
 
     async def __aenter__(self) -> "Relay":
-        for place, orderer in enumerate(self._orderers):
-            self._servers.append(await asyncio.start_server(partial(self._accept, place), sock=orderer.front))
+        for service in self._cluster.services:
+            await self.serve(service)
         return self
 
     async def __aexit__(self, *_: object) -> None:
@@ -107,49 +128,68 @@ class Relay:
         for writer in self._writers:
             writer.transport.abort()
 
-    def _accept(self, target: int, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        self._writers.append(writer)
-        self._passing.add(asyncio.create_task(self._connect(target, reader, writer)))
+    async def serve(self, service: Service) -> None:
+        """Take the connections to one more program."""
+        self._servers.append(await asyncio.start_server(partial(self._accept, service), sock=service.front))
 
-    async def _connect(self, target: int, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+    def send(
+        self, source: int, target: int, size: float, arrive: Callable[[], object], flow: Hashable
+    ) -> None:
+        """Call `arrive` when a message has gone from one place to another, which it may never do."""
+        if source == target:
+            arrive()
+        elif self.cut_off[source] == self.cut_off[target]:
+            uplink = self.uplinks[source] if source < len(self.uplinks) else self._unlimited
+            uplink.send(flow, size, self._delay_s[source][target], arrive)
+
+    def _accept(self, target: Service, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        self._writers.append(writer)
+        self._passing.add(task := asyncio.create_task(self._connect(target, reader, writer)))
+        task.add_done_callback(self._passing.discard)
+
+    async def _connect(
+        self, target: Service, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+    ) -> None:
+        # An administrator's command is none of the programs, and counts as being on the node that it calls.
         source = await self._caller(writer.get_extra_info("sockname") + writer.get_extra_info("peername"))
+        source = source or target
         with suppress(OSError):
-            if source is not None and self._orderers[target].process.poll() is None:
-                answers, onward = await asyncio.open_connection(LOOPBACK, self._orderers[target].port)
+            if target.is_running:
+                answers, onward = await asyncio.open_connection(LOOPBACK, target.port)
                 self._writers.append(onward)
-                if source != target:
-                    self.pairs.add((source, target))
+                self.pairs.add((source, target))
                 await asyncio.gather(
                     self._pass(source, target, reader, onward), self._pass(target, source, answers, writer)
                 )
                 return
         writer.close()
 
-    async def _caller(self, ends: tuple[object, ...]) -> int | None:
-        """Which orderer made the connection with these ends. TLS hides that from the bytes themselves."""
+    async def _caller(self, ends: tuple[object, ...]) -> Service | None:
+        """Which program made the connection with these ends. TLS hides that from the bytes themselves."""
         async with self._looking:
             if ends not in self._holders:
                 self._holders = await asyncio.to_thread(self._find_holders)
             return self._holders.pop(ends, None)
 
-    def _find_holders(self) -> dict[tuple[object, ...], int]:
-        holders: dict[tuple[object, ...], int] = {}
-        for place, orderer in enumerate(self._orderers):
+    def _find_holders(self) -> dict[tuple[object, ...], Service]:
+        holders: dict[tuple[object, ...], Service] = {}
+        for service in self._cluster.services:
             with suppress(psutil.Error):
-                for end in psutil.Process(orderer.process.pid).net_connections("tcp4"):
-                    holders[*end.raddr, *end.laddr] = place
+                for end in psutil.Process(service.pid).net_connections("tcp4") if service.is_running else ():
+                    holders[*end.raddr, *end.laddr] = service
         return holders
 
     async def _pass(
-        self, source: int, target: int, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+        self, source: Service, target: Service, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
     ) -> None:
         def arrive(data: bytes) -> None:
             if not writer.is_closing():
                 writer.write(data)
 
-        uplink, delay_s = self.uplinks[source], self._delay_s[source][target]
+        # Small pieces, so that a message does not arrive only with the one behind it.
+        piece = MAX_TURN_BYTES if source.place == target.place else self.uplinks[source.place].turn_bytes
         with suppress(OSError):
-            # Small pieces, so that a message does not arrive only with the one behind it.
-            while data := await reader.read(uplink.turn_bytes):
-                uplink.send(writer, len(data), delay_s, partial(arrive, data))
-        uplink.send(writer, 0, delay_s, writer.close)
+            while data := await reader.read(piece):
+                self.sent_bytes[source, target] += len(data)
+                self.send(source.place, target.place, len(data), partial(arrive, data), writer)
+        self.send(source.place, target.place, 0, writer.close, writer)

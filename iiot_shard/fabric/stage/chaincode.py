@@ -1,0 +1,58 @@
+"""The rehearsal's chaincode, run as a service that every peer connects to. It stores one value a call."""
+
+import hashlib
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from pathlib import Path
+from typing import Any
+
+import grpc
+from fabric_protos.peer import chaincode_pb2, chaincode_shim_pb2_grpc, proposal_response_pb2
+from fabric_protos.peer.chaincode_shim_pb2 import ChaincodeMessage, PutState
+
+from iiot_shard.fabric.stage.keys import LOOPBACK
+
+NAME = "store"
+_OK = proposal_response_pb2.Response(status=200).SerializeToString()
+
+
+class Store:
+    """Writes a call's argument under the transaction's id, so that no two transactions conflict."""
+
+    def __init__(self, packages: Path) -> None:
+        self._packages = packages
+
+    async def Connect(self, messages: AsyncIterator[Any], _: object) -> AsyncIterator[Any]:  # noqa: N802
+        """One peer's stream, on which its calls are interleaved."""
+        (package,) = self._packages.glob("*.tar.gz")
+        own = chaincode_pb2.ChaincodeID(name=f"{NAME}:{hashlib.sha256(package.read_bytes()).hexdigest()}")
+        yield ChaincodeMessage(type=ChaincodeMessage.REGISTER, payload=own.SerializeToString())
+        async for message in messages:
+            if message.type == ChaincodeMessage.TRANSACTION:
+                (value,) = chaincode_pb2.ChaincodeInput.FromString(message.payload).args
+                kind, payload = (
+                    ChaincodeMessage.PUT_STATE,
+                    PutState(key=message.txid, value=value).SerializeToString(),
+                )
+            elif message.type == ChaincodeMessage.RESPONSE:
+                kind, payload = ChaincodeMessage.COMPLETED, _OK
+            elif message.type == ChaincodeMessage.ERROR:
+                kind, payload = ChaincodeMessage.ERROR, message.payload
+            else:
+                continue
+            yield ChaincodeMessage(
+                type=kind, payload=payload, txid=message.txid, channel_id=message.channel_id
+            )
+
+
+@asynccontextmanager
+async def serving(packages: Path, port: int) -> AsyncIterator[None]:
+    """The service on a loopback port. Its package is the one in the folder `packages`."""
+    server = grpc.aio.server(options=[("grpc.so_reuseport", 0)])
+    chaincode_shim_pb2_grpc.add_ChaincodeServicer_to_server(Store(packages), server)
+    server.add_insecure_port(f"{LOOPBACK}:{port}")
+    await server.start()
+    try:
+        yield
+    finally:
+        await server.stop(None)
