@@ -23,7 +23,13 @@ def new(
             help="Your inventory, links, pings, topology or configtx.yaml. Repeat it for several.",
         ),
     ] = None,
+    profile: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="A profile of the configtx.yaml that runs today. Repeat it for several."
+        ),
+    ] = None,
 ) -> None:
     """Write a commented, working scenario: an example, or one around your own files."""
-    path = api.new_scenario(folder, source=source, example=example, ask=terminal.ask)
+    path = api.new_scenario(folder, source=source, example=example, ask=terminal.ask, profiles=profile or ())
     terminal.print_new(path, is_example=not source)

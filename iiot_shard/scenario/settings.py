@@ -206,6 +206,9 @@ class Files(Section):
         default=None, description="Decimal mark of numbers such as 1,234 that can be read in two ways."
     )
     sheets: Sheets = Sheets()
+    profiles: tuple[str, ...] = Field(
+        default=(), description="The profiles of a configtx.yaml that run today. By default all BFT ones."
+    )
 
     @field_validator("encoding")
     @classmethod

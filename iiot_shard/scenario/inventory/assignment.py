@@ -184,10 +184,11 @@ def _deployment(path: Path, scenario: Scenario, findings: Findings) -> Table:
             protect(hosts.node(orderer)),
             protect(channel.name),
             "leader" if channel.is_bft and not place else "replica",
-            channel.block_txs,
+            block_txs,
             channel.batch_wait,
         ]
-        for channel in read_channels(path, findings)
+        for channel in read_channels(path, findings, scenario.files.profiles)
+        for block_txs in [channel.block_size(scenario.protocol.tx_bytes, findings)]
         for place, orderer in enumerate(channel.orderers)
     ]
     listed = {unprotect(cells[0]): cells[1] for cells in reversed(rows)}

@@ -1,9 +1,10 @@
 """A scenario around a user's files: at most one inventory, network, sites table and flows table."""
 
+import logging
 import os
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import astuple, fields, replace
 from itertools import permutations
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from iiot_shard.scenario.formats.csv_out import csv_bytes
 from iiot_shard.scenario.formats.tables import Table
 from iiot_shard.scenario.formats.text import read_bytes
 from iiot_shard.scenario.garbage import collector_paused
-from iiot_shard.scenario.inventory.configtx import read_channels
+from iiot_shard.scenario.inventory.configtx import Channel, Orderer, read_channels
 from iiot_shard.scenario.starter import around_network
 from iiot_shard.scenario.starter.around_inventory import add_inventory
 from iiot_shard.scenario.starter.questions import Ask
@@ -35,7 +36,9 @@ _PARTS = {
 
 
 @collector_paused()
-def files_around(paths: Sequence[Path], folder: Path, ask: Ask) -> tuple[dict[str, bytes], str]:
+def files_around(
+    paths: Sequence[Path], folder: Path, ask: Ask, profiles: Sequence[str] = ()
+) -> tuple[dict[str, bytes], str]:
     """The files to write by name, copies of the user's among them, and the text of scenario.toml."""
     sources = _by_part(paths)
     files = {
@@ -47,6 +50,13 @@ def files_around(paths: Sequence[Path], folder: Path, ask: Ask) -> tuple[dict[st
     own_nodes = "made-up-nodes.csv" if "nodes.csv" in taken else "nodes.csv"
     inventory, deployment, flows = (sources.get(part) for part in ("inventory", "deployment", "flows table"))
     network = {_key(sources[part]): sources[part] for part in ("sites table", "network") if part in sources}
+
+    if profiles and not deployment:
+        raise InputError("--profile names a profile of a configtx.yaml. Give that file too, with --from.")
+    findings = Findings()
+    channels = read_channels(deployment.path, findings, profiles) if deployment else []
+    for note in findings.notes:
+        logging.getLogger("iiot_shard").warning("%s", note)
 
     draft = Draft()
     draft.remarks += [f"The {part} is {printable(source.file)}." for part, source in sources.items()]
@@ -71,7 +81,7 @@ def files_around(paths: Sequence[Path], folder: Path, ask: Ask) -> tuple[dict[st
                 f"{printable(deployment.file)} does not say where its orderers are. "
                 "Give an inventory with their sites too."
             )
-        table = _orderers(deployment.path, own_nodes)
+        table = _orderers(channels, own_nodes)
         files[own_nodes] = csv_bytes(table.header, (cells for _, cells in table.rows))
         add_inventory(draft, table, ask)
     elif flows:
@@ -85,8 +95,9 @@ def files_around(paths: Sequence[Path], folder: Path, ask: Ask) -> tuple[dict[st
             draft, {key: own.path for key, own in network.items()}
         )
     if deployment:
-        read_channels(deployment.path, Findings())
         draft.set("protocol", "engine", "fabric")
+    if profiles:
+        draft.set("files", "profiles", list(profiles))
     add_usual_keys(draft)
     return files, draft.text()
 
@@ -140,16 +151,19 @@ def _add_keys(draft: Draft, source: Source, ask: Ask, held: set[str]) -> None:
         around_network.add_matrix(draft, source.table, ask)
 
 
-def _orderers(path: Path, name: str) -> Table:
+def _orderers(channels: Sequence[Channel], name: str) -> Table:
     """The consenters of a configtx.yaml as an inventory. Those that share a host bear their port too."""
-    orderers = {
-        (each.host, each.port): each
-        for channel in read_channels(path, Findings())
-        for each in channel.orderers
-    }
+    orderers = {(each.host, each.port): each for channel in channels for each in channel.orderers}
     ports = Counter(host for host, _ in orderers)
     rows = [
-        [host if ports[host] == 1 else f"{host}:{port}", host, port, each.msp_id]
+        [host if ports[host] == 1 else f"{host}:{port}", *astuple(each)]
         for (host, port), each in orderers.items()
     ]
-    return Table(name, ["id", "host", "port", "msp_id"], list(enumerate(rows, 2)), Findings(), ",", ".")
+    return Table(
+        name,
+        ["id", *(field.name for field in fields(Orderer))],
+        list(enumerate(rows, 2)),
+        Findings(),
+        ",",
+        ".",
+    )

@@ -35,12 +35,14 @@ def new_scenario(
     source: str | Path | TableLike | Sequence[str | Path | TableLike] | None = None,
     example: str | None = None,
     ask: Ask | None = None,
+    profiles: Sequence[str] = (),
 ) -> Path:
     """Write a scenario into a folder, replacing nothing, and return the path of its scenario.toml.
 
     `source` is the user's inventory, network, sites, flows or configtx.yaml, or a list of several of these.
     A file is copied unchanged, and a table in memory is saved. `ask` is given a `Question` for each doubtful
     reading, and may settle it.
+    `profiles` are those of the configtx.yaml that run today.
     """
     if not isinstance(folder, str | os.PathLike):
         raise InputError(
@@ -57,14 +59,14 @@ def new_scenario(
     paths = [as_source(own, f"table {number}") for number, own in enumerate(given, 1)]
     if paths and example is not None:
         raise InputError("A new scenario starts from a file or from an example. Give only one of the two.")
-    if paths:
+    if paths or profiles:
         with (
             TemporaryDirectory()
             if any(isinstance(own, Frame) for own in paths)
             else nullcontext("") as scratch
         ):
             saved = [_save(own, Path(scratch)) if isinstance(own, Frame) else own for own in paths]
-            files, text = files_around(saved, folder, ask or (lambda question: None))
+            files, text = files_around(saved, folder, ask or (lambda question: None), profiles)
         files[SCENARIO_FILE] = text.encode()
     else:
         files = _example_files(example or DEFAULT_EXAMPLE)
