@@ -36,7 +36,7 @@ def take_picture(chromium: str) -> None:
             viewport={"width": 1120, "height": 900}
         )
         page.goto((EXAMPLE / "report.html").as_uri())
-        bottom = page.locator("#shards img").evaluate("(map) => map.getBoundingClientRect().bottom")
+        bottom = page.locator("#shards .chart").evaluate("(map) => map.getBoundingClientRect().bottom")
         picture = Image.open(io.BytesIO(page.screenshot(full_page=True))).convert("RGB")
     picture.crop((0, 0, picture.width, bottom)).quantize(256, Image.Quantize.MAXCOVERAGE).save(
         EXAMPLE / "report.png", optimize=True

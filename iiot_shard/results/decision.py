@@ -102,8 +102,7 @@ def _alternative(run: Run) -> Answer:
     price = f"costs {cost_text(cost)}" if run.scenario.has_costs else f"has {members}"
     price += f" ({cost / own_cost - 1:+.0%})" if own_cost else ""
     speed = f"{tp_text(other.objectives.tp)} ({other.objectives.tp / own.tp - 1:+.0%})"
-    remark = f"The {word}: it {price} and carries {speed}. Check it with pick --rule {rule.name}."
-    return Answer("Alternative", f"Plan {index + 1}", remark)
+    return Answer(f"{word.capitalize()} alternative", f"Plan {index + 1}", f"It {price} and carries {speed}.")
 
 
 def largest_risks(scenario: Scenario, plan: Plan, sip: float) -> list[str]:

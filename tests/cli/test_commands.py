@@ -43,8 +43,8 @@ def test_plan_evaluate_simulate_pick_and_export(cli, tmp_path):
     simulated = json.loads(cli("simulate", scenario, out / "assignment.csv", "--json")[1])
     assert (simulated["td_ms"], simulated["tp"]) == pytest.approx((planned["td_ms"], planned["tp"]), rel=0.02)
 
-    status, printed, _ = cli("pick", out, "--rule", "safest")
-    assert status == 0 and "Pick (safest)" in printed and "Equal random split" in printed
+    status, printed, _ = cli("pick", out, "--rule", "safest", "--details")
+    assert status == 0 and "Picked by safest" in printed and "Equal random split" in printed
     assert open_run(out).pick_index == planned["plan"] - 1
     assert cli("pick", out, "--plan", 1, "--out", tmp_path / "other")[0] in (0, 3)
     assert open_run(tmp_path / "other").pick_index == 0

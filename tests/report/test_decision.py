@@ -57,11 +57,13 @@ def folder(tmp_path):
             f"n{i}.example.com",
             7050,
             f"{company}MSP",
+            *(f"n{i}/{name}.pem" for name in ("id", "client", "server")),
         )
         for i, company in enumerate(companies)
     ]
     header = (
         "id site verify_per_s uplink_mbps risk tx_per_s company kind region cost disk_gb host port msp_id"
+        " identity client_tls_cert server_tls_cert"
     )
     design = [
         (f"n{i}", ("red", "blue")[i // 4], "leader" if i % 4 == 2 else "replica", 37, 12.5) for i in range(8)
@@ -128,19 +130,19 @@ def test_the_first_screen_and_the_summary_hold_the_decision(folder, capsys):
         "acme holds 2 of the 4 members of shard red",
         "3,600",
         "Then the disk of n1, in shard red, is full. Traffic grows 25% a year.",
-        "The cheapest: it costs 1,000 (-72%)",
+        "It costs 1,000 (-72%)",
         "2 tx/s leave a set of keep",
         "your application must, for 4 tx/s",
     ):
         assert part in summary and part in page.replace("\\", "")
-    assert len(summary.splitlines()) <= 27 and "Leader" not in summary
+    assert len(summary.splitlines()) <= 28 and "Leader" not in summary
     terminal.conclude(run, None, as_json=False, details=True)
     assert "Leader" in capsys.readouterr().out
 
 
 def test_the_cheapest_stands_beside_the_fastest_whichever_is_picked(folder):
     run = two_plans(folder)
-    assert [row[:2] for row in rows_of(run, "Within the limits")] == [
+    assert [[row[0], row[-1]] for row in rows_of(run, "Within the limits")] == [
         ["Plan 2: cheapest", "4"],
         ["Plan 1: fastest, the pick", "8"],
     ]
@@ -149,8 +151,8 @@ def test_the_cheapest_stands_beside_the_fastest_whichever_is_picked(folder):
         (cost, scored.objectives.tp) for cost, scored in zip((3600, 1000), run.front, strict=True)
     }
     cheap = replace(run, rule=PickRule("cheapest"), pick_index=1)
-    assert rows_of(cheap, "The decision")[-1][1] == "Plan 1"
-    assert "The fastest: it costs 3,600 (+260%)" in rows_of(cheap, "The decision")[-1][2]
+    assert rows_of(cheap, "The decision")[-1][:2] == ["Fastest alternative", "Plan 1"]
+    assert "It costs 3,600 (+260%)" in rows_of(cheap, "The decision")[-1][2]
     assert "your application" not in text_of(cheap)
 
 

@@ -42,9 +42,9 @@ def test_a_plan_that_holds_in_the_model_and_the_check_is_to_be_deployed():
     [
         (None, {}, "not simulated"),
         (checked(None, None), {}, "gave no figures"),
-        (checked(td_ms=100.05), {}, "In simulation its TD is 0.05 ms over"),
-        (checked(tp=1900), {}, "In simulation its TP is 100 tx/s under"),
-        (checked(), {"limits": Limits(max_sip=1e-4)}, "SIP is 5 times the limit"),
+        (checked(td_ms=100.05), {}, "In simulation its TD is 100.0 ms, 0.05 ms over"),
+        (checked(tp=1900), {}, "In simulation its TP is 1,900 tx/s, 100 tx/s under"),
+        (checked(), {"limits": Limits(max_sip=1e-4)}, "SIP is 0.0005, 5 times the limit"),
         (checked(), {"limits": Limits()}, "No max_sip"),
         (checked(), {"limits": Limits(max_sip=1)}, "max_sip is 1"),
         (checked(), {"rules": Rules(max_shards=2)}, "max_shards is 2"),
@@ -62,7 +62,7 @@ def test_anything_less_says_what_is_missing(check, changes, words):
     ("peak", "words"),
     [
         ({"duration_s": 5, "p99_ms": 290}, None),
-        ({"duration_s": 5, "p99_ms": 310}, "In simulation its p99 is 10.0 ms over"),
+        ({"duration_s": 5, "p99_ms": 310}, "In simulation its p99 is 310.0 ms, 10.0 ms over"),
         ({"duration_s": 5, "p99_ms": 290, "overloaded": True}, "falls behind at the peak"),
         ({"duration_s": 5}, "falls behind at the peak"),
         ({"note": "Too many."}, "The deadline was not simulated. Too many."),

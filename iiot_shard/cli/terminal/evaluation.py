@@ -12,6 +12,7 @@ from iiot_shard.results import decision
 from iiot_shard.results.csv_files import assignment_csv
 from iiot_shard.results.folder import write_file
 from iiot_shard.results.run import Run
+from iiot_shard.results.verdict import verdict
 from iiot_shard.scenario.findings import counted
 from iiot_shard.scenario.scenario import Scenario
 from iiot_shard.workflows.evaluation import Evaluation
@@ -44,7 +45,7 @@ def print_evaluation(scenario: Scenario, found: Evaluation, as_json: bool) -> No
 def print_review(found: Evaluation, run: Run, folder: Path, as_json: bool, details: bool) -> None:
     """The run that was made of a design. Its JSON has the keys of both `evaluate` and `plan`."""
     if as_json:
-        _print_json(found, run_json(run, Evaluator(run.scenario)))
+        _print_json(found, run_json(run, Evaluator(run.scenario), verdict(run)))
     else:
         warn(found.notes)
         print_run(run, folder, as_json, details)

@@ -41,7 +41,7 @@ def print_run(run: Run, out: Path | None, as_json: bool, details: bool) -> None:
     judged, evaluator = verdict(run), Evaluator(run.scenario)
     remarks = [text for text in decision.remarks(evaluator, run.plan) if text not in judged.warnings]
     if as_json:
-        print_json(run_json(run, evaluator))
+        print_json(run_json(run, evaluator, judged))
         advice = [] if run.meets_limits else messages.advice_lines(run)
         warn([*judged.missing, *judged.warnings, *remarks, *advice])
         return
@@ -66,6 +66,8 @@ def print_run(run: Run, out: Path | None, as_json: bool, details: bool) -> None:
     files |= {"Moves": "moves.csv"} if run.migration else {}
     lines = [f"{label + ':':7} {out / name}" for label, name in files.items() if out]
     more = ["Add --details for the shards, the simulation and all advice."] * (not details)
+    if (other := decision.alternative(run)) and other[1] != run.pick_index:
+        more.insert(0, f"`iiot-shard pick RUN --rule {other[0].name} --out DIR` takes the alternative.")
     print("", *lines or ["Add --out DIR to write this pick."], *more, sep="\n")
 
 
@@ -118,7 +120,7 @@ def _print_baselines(run: Run) -> None:
     print_table(rows, "<>>><")
 
 
-def run_json(run: Run, evaluator: Evaluator) -> dict[str, object]:
+def run_json(run: Run, evaluator: Evaluator, judged: Verdict) -> dict[str, object]:
     """All that --json prints about a run."""
     front = [scored.objectives for scored in run.front]
     missed, other = shortfalls(run.objectives, run.scenario), decision.alternative(run)
@@ -152,4 +154,4 @@ def run_json(run: Run, evaluator: Evaluator) -> dict[str, object]:
             ],
         },
     }
-    return data | moves_data(run) | {"verdict": asdict(verdict(run))}
+    return data | moves_data(run) | {"verdict": asdict(judged)}

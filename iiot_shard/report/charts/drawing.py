@@ -8,7 +8,6 @@ from math import ceil
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
@@ -40,7 +39,7 @@ def svg(chart: Chart, spelled: Spelling = visible) -> str:
     """The chart as SVG, with its text as text. It has no ids that would clash with another's in one page."""
     with styled():
         nothing = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-        FigureCanvasSVG(_drawn(chart, spelled)).print_svg(out := io.StringIO(), metadata=nothing)
+        _drawn(chart, spelled).savefig(out := io.StringIO(), format="svg", metadata=nothing)
     text = re.sub(r"\s*\n\s*", " ", out.getvalue()[out.getvalue().index("<svg") :])
     return re.sub(r"<[^>]*>", lambda tag: re.sub(r'(?<=<g) id="[^"]*"|(?<=\.\d\d)\d+', "", tag[0]), text)
 
@@ -114,7 +113,7 @@ def _line(axes: Axes, chart: Plot, series: Series, name: str) -> Line2D:
 
 
 def _parallel(chart: Parallel, figure: Figure) -> None:
-    axes, places = _axes(figure, 155, (40, 34, _TITLE + 18, 22)), np.arange(len(chart.scales))
+    axes, places = _axes(figure, 155, (40, 34, _TITLE + 24, 22)), np.arange(len(chart.scales))
     axes.set(xlim=(0, places[-1]), ylim=(0, 1))
     axes.set_axis_off()
     lines = []
@@ -128,7 +127,9 @@ def _parallel(chart: Parallel, figure: Figure) -> None:
     axes.vlines(places, 0, 1, MUTED, linewidth=0.7, clip_on=False)
     back = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1}
     for x, scale in enumerate(chart.scales):
-        axes.text(x, 1.04, scale.label.removesuffix(" scale"), size=8, ha="center")
+        name, _, rest = scale.label.removesuffix(" scale").replace(", ", " ").partition(" ")
+        axes.text(x, 1.09, name, size=8, ha="center")
+        axes.text(x, 1.03, rest, size=6.5, color=MUTED, ha="center")
         for at, text in scale.ticks:
             y = (at - scale.ends[0]) / (scale.ends[1] - scale.ends[0])
             axes.text(x - 0.01 * len(places), y, text, color=MUTED, ha="right", va="center", bbox=back)

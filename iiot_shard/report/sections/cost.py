@@ -24,26 +24,27 @@ def cost_sections(run: Run) -> list[Section]:
         roles.setdefault(pick_index(front, run.scenario, rule), []).append(superlative(rule))
     roles.setdefault(run.pick_index, []).append("the pick")
     names = {index: f"Plan {index + 1}: {', '.join(own)}" for index, own in roles.items()}
-    rows: list[list[Cell | str]] = [
-        [name, doc.count_cell(int(run.front[index].plan.voting.sum())), *columns.cells(run.front[index])]
-        for index, name in names.items()
-    ]
+    header, rows = ["Plan", *columns.header], list[list[Cell | str]]()
+    for index, name in names.items():
+        rows.append([name, *columns.cells(run.front[index])])
+        if run.scenario.has_costs:
+            rows[-1].append(doc.count_cell(int(run.front[index].plan.voting.sum())))
+    header += ["Members"] * run.scenario.has_costs
     caption = "Each dot is a plan. The line is the most throughput that each cost buys within the limits."
+    caption += " No costs are given, so a plan costs its number of members." * (not run.scenario.has_costs)
     caption += " The dashed line at the bottom is the throughput that is needed."
     if run.scenario.uncertainty:
         caption += (
             " The fastest plan has the highest low TP, which is what to count on if the inputs are off."
         )
     blocks: list[Block] = [
-        doc.table(
-            "Within the limits", ("Plan", "Members", *columns.header), rows, [*names].index(run.pick_index)
-        ),
+        doc.table("Within the limits", header, rows, [*names].index(run.pick_index)),
         Figures((_chart(run, names),), caption),
     ]
     if len(names) > 1:
         blocks.append(
             Text(
-                "Only the pick was simulated. The command pick, with --plan, checks another.",
+                "Only the pick was checked in full. The command pick, with --plan, checks another.",
                 "aside",
             )
         )

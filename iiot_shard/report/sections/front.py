@@ -2,7 +2,7 @@
 
 from dataclasses import fields
 from itertools import combinations
-from math import isfinite
+from math import inf, isfinite
 from typing import get_args
 
 import numpy as np
@@ -56,7 +56,8 @@ class Columns:
             keys |= {bounded_by(key).key for key in limits_of(run.scenario)}
             keys |= {"cost"} if run.scenario.has_costs or run.scenario.may_be_client.any() else set()
             for key in (key for key, figure in FIGURES.items() if every and figure.limit):
-                keys |= {key} if len({scored.objectives.figure(key) for scored in run.front}) > 1 else set()
+                values = {scored.objectives.figure(key) for scored in run.front}
+                keys |= {key} if len(values - {None, 0, inf}) > 1 else set()
         known = (figure for run in runs for figure, _ in shown(run.objectives))
         self.figures = list(dict.fromkeys(figure for figure in known if figure.key in keys))
         self.header = ("Shards", *map(doc.heading, self.figures))
