@@ -93,7 +93,7 @@ def _alternative(run: Run) -> Answer:
         if run.objectives.figure("cost") is None:
             return Answer("Alternative", "Not known", "This run stored no costs. The command pick adds them.")
         return Answer("Alternative", "None", "No plan that was found meets the limits.")
-    (rule, index), word = found, superlative(found[0])
+    index, word = found[1], superlative(found[0])
     other, own = run.front[index], run.objectives
     cost, own_cost = other.objectives.figure("cost") or 0.0, own.figure("cost") or 0.0
     if index == run.pick_index:

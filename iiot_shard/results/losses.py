@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from iiot_shard.arrays import Floats, Ints
 from iiot_shard.errors import InputError
 from iiot_shard.model.control import holdings, watched_columns
 from iiot_shard.model.outages import Outages, parts, sides
@@ -98,24 +99,46 @@ def survivals(scenario: Scenario, plan: Plan) -> list[tuple[Outage, float]]:
 
 def party_columns(scenario: Scenario) -> list[str]:
     """The columns whose values may act or fail as one: the company first, then the site, then the others."""
-    watched = watched_columns(scenario)
     firms = [name for name in COMPANIES if (found := scenario.column(name)) and found[0]][:1]
-    return list(dict.fromkeys((*firms, "site", *watched)))
+    kept: dict[str, Ints] = {}
+    for name in (*firms, "site", *watched_columns(scenario)):
+        value_of = (scenario.column(name) or ((), scenario.site_of))[1]
+        if name == "site" or not any(_alike(scenario, value_of, other) for other in kept.values()):
+            kept[name] = value_of
+    return list(kept)
+
+
+def _alike(scenario: Scenario, one: Ints, other: Ints) -> bool:
+    """Whether two columns part the nodes that may vote in the same way, whatever they call the parts."""
+    pairs = np.unique(np.column_stack([one, other])[~scenario.never_votes], axis=0)
+    return all(len(np.unique(side)) == len(pairs) for side in pairs.T)
+
+
+def _counted_risks(scenario: Scenario, value_of: Ints) -> Floats:
+    """For each node, the chance that SIP counts for its value of a column, maybe under another name."""
+    shared = [(risk.value_of, risk.probability) for risk in scenario.shared_risks]
+    found = np.zeros(scenario.size)
+    for other, probability in (*shared, (scenario.group_of, scenario.group_risk)):
+        if _alike(scenario, value_of, other):
+            found = np.maximum(found, np.append(probability, 0)[other] * ~scenario.never_votes)
+    return found
 
 
 def holders(scenario: Scenario, plan: Plan) -> list[Holder]:
     """For each column that has one, the worst: one that SIP does not count, or else the likeliest to fall."""
-    found, risks = [], {risk.column: risk.probability for risk in scenario.shared_risks}
+    found = []
     for column in party_columns(scenario):
-        held = holdings(scenario, plan, column)
+        (names, value_of), held = (
+            scenario.column(column) or ((), scenario.site_of),
+            holdings(scenario, plan, column),
+        )
         values, shards = np.nonzero(held > tolerated(plan.sizes))
         if len(values):
-            risk = risks.get(column, scenario.group_risk if column == "group" else np.zeros(len(held)))[
-                values
-            ]
+            np.maximum.at(risk := np.zeros(len(names) + 1), value_of, _counted_risks(scenario, value_of))
+            risk = risk[values]
             worst = np.lexsort((-held[values, shards] / plan.sizes[shards], -risk, risk > 0))[0]
             value, shard, others = values[worst], shards[worst], len(np.unique(shards)) - 1
-            size, name = int(plan.sizes[shard]), (scenario.column(column) or ((),))[0][value]
+            size, name = int(plan.sizes[shard]), names[value]
             party = "organisation" if column == "msp_id" else column
             text = (
                 f"{party[0].upper()}{party[1:]} {name} holds {held[value, shard]} of the {size} members "

@@ -97,7 +97,12 @@ def outcome_text(run: Run, change: Change) -> str:
     figure, before = aimed_figure(run), without_change(run, change)
     value = change.objectives.figure(figure.key) or 0.0
     gain = f"{value / before - 1:+.0%} on" if before and 0.1 < value / before < 10 else "against"
-    text = f"{figure.short} {figure.text(value)} ({gain} {figure.text(before)} without it)"
+    named = (
+        f"{figure.text(value)} to count on"
+        if figure.key == "tp_low"
+        else f"{figure.short} {figure.text(value)}"
+    )
+    text = f"{named} ({gain} {figure.text(before)} without it)"
     for key in dict.fromkeys(margin.figure.key for margin in root_shortfalls(run.objectives, run.scenario)):
         if key != figure.key and (other := change.objectives.figure(key)) is not None:
             text += f", {FIGURES[key].short} {FIGURES[key].text(other)}"

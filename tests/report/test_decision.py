@@ -143,8 +143,8 @@ def test_the_first_screen_and_the_summary_hold_the_decision(folder, capsys):
 def test_the_cheapest_stands_beside_the_fastest_whichever_is_picked(folder):
     run = two_plans(folder)
     assert [[row[0], row[-1]] for row in rows_of(run, "Within the limits")] == [
-        ["Plan 2: cheapest", "4"],
-        ["Plan 1: fastest, the pick", "8"],
+        ["2: cheapest", "4"],
+        ["1: fastest, the pick", "8"],
     ]
     chart = next(chart for chart in run_document(run).charts() if chart.name == "cost")
     assert {(x, y) for series in chart.series for x, y in zip(series.x, series.y, strict=True)} == {

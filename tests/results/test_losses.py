@@ -11,6 +11,7 @@ from iiot_shard import Limits, Plan, load_scenario
 from iiot_shard.model.outages import Outages
 from iiot_shard.model.rules import find_breaches
 from iiot_shard.results.losses import loss_warning, losses
+from iiot_shard.scenario.scenario import SharedRisk
 from tests.model.test_outages import brute_parts, brute_survival, brute_traffic, random_case
 
 RING = ("north", "south", "east", "west")
@@ -75,6 +76,9 @@ def test_a_site_with_a_shared_risk_is_in_sip_and_gets_no_warning(tmp_path):
         loss_warning(fleet(tmp_path, RING[:2], 4, links, '[shared_risks]\nsite = { "*" = 1e-5 }'), local)
         is None
     )
+    renamed = fleet(tmp_path, RING[:2], 4, links)
+    hall = SharedRisk("hall", ("b", "a"), 1 - renamed.site_of, np.array([1e-5, 1e-5]))
+    assert loss_warning(replace(renamed, shared_risks=(hall,)), local) is None
     partly = fleet(tmp_path, RING[:2], 4, links, "[shared_risks]\nsite = { north = 1e-5 }")
     assert "Site south holds 4 of the 4" in loss_warning(partly, local)
 

@@ -18,7 +18,7 @@ from iiot_shard.report.charts.scales import Scale
 from iiot_shard.report.charts.style import SMALL, Spelling, fitted, styled, text_width
 from iiot_shard.report.document import visible
 
-WIDE, MEDIUM, NARROW = 510.0, 340.0, 250.0  # an A4 page's text, what a phone shows whole, and half a page
+WIDE, MEDIUM, NARROW = 510.0, 300.0, 250.0  # an A4 page's text, what a phone shows whole, and half a page
 _TITLE, _LEGEND_ROW, _BAR_ROW = 20, 12, 24
 _LIMIT = {"color": INK, "linewidth": 0.8, "dashes": (4, 2)}
 _MARKS: dict[str, dict[str, object]] = {

@@ -73,7 +73,7 @@ def network_map(
             for name, here, count in zip(names, members, clients.tolist(), strict=True)
         ]
     sentences = {
-        "A dashed ring marks its site.": bound is not None,
+        "A dashed ring marks the site of the member that bounds TP.": bound is not None,
         "A disc is a site, larger with more members, and a slice its members in one shard.": True,
         "Under each name are the site's shards, clockwise from the top.": labels,
         "There are too many sites to name, and the smallest discs show only their main shard.": not labels,

@@ -9,7 +9,7 @@ from iiot_shard.model.plan import Plan
 from iiot_shard.model.quorums import quorum, tolerated
 from iiot_shard.report import document as doc
 from iiot_shard.report.document import Block, Cell, Section, Table, Text
-from iiot_shard.results.losses import COMPANIES, party_columns
+from iiot_shard.results.losses import COMPANIES, losses, party_columns
 from iiot_shard.results.run import Run
 from iiot_shard.scenario.scenario import Scenario
 
@@ -30,7 +30,8 @@ def control_section(run: Run) -> Section:
     tables = [_table(scenario, plan, column, column in shown) for column in columns]
     legend = (
         "A party could take a shard if it holds more members than the shard tolerates: by lying, it can then "
-        "halt or fork it. It could stop a shard if the others have no quorum when it goes down."
+        "halt or fork it. It could stop a shard if that has no quorum once the party is down, a site "
+        "with its routers."
     )
     blocks: list[Block] = [
         doc.table("The fewest that together could take a shard", header, fewest),
@@ -63,6 +64,9 @@ def _table(scenario: Scenario, plan: Plan, column: str, may_be_open: bool) -> Ta
         "Could take": [shards_text(names[own].tolist()) for own in held > tolerated(plan.sizes)],
         "Could stop": [shards_text(names[own].tolist()) for own in plan.sizes - held < quorum(plan.sizes)],
     }
+    if column == "site" and len(values) > 1:  # A lost site takes its routers with it.
+        stops = {loss.name: loss.stopped_shards for loss in losses(scenario, plan) if loss.kind == "site"}
+        cells["Could stop"] = [shards_text(stops.get(site, ())) for site in (*values, "")]
     if not scenario.has_costs:
         del cells["Cost"]
     order = [row for row in np.lexsort((-members, -cost)).tolist() if members[row]]

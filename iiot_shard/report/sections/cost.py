@@ -4,9 +4,11 @@ from itertools import accumulate
 
 import numpy as np
 
+from iiot_shard.model.figures import FIGURES
 from iiot_shard.model.limits import within_limits
 from iiot_shard.report import document as doc
-from iiot_shard.report.charts.data import BLUE, FAINT, INK, VERMILION, Plot, Series
+from iiot_shard.report.charts.data import BLUE, INK, VERMILION, Plot, Series
+from iiot_shard.report.charts.scales import figure_scale
 from iiot_shard.report.document import Block, Cell, Figures, Section, Text
 from iiot_shard.report.sections.front import Columns, front_scales
 from iiot_shard.results.decision import alternative, superlative
@@ -26,11 +28,11 @@ def cost_sections(run: Run) -> list[Section]:
     names = {index: f"Plan {index + 1}: {', '.join(own)}" for index, own in roles.items()}
     header, rows = ["Plan", *columns.header], list[list[Cell | str]]()
     for index, name in names.items():
-        rows.append([name, *columns.cells(run.front[index])])
+        rows.append([name.removeprefix("Plan "), *columns.cells(run.front[index])])
         if run.scenario.has_costs:
             rows[-1].append(doc.count_cell(int(run.front[index].plan.voting.sum())))
     header += ["Members"] * run.scenario.has_costs
-    caption = "Each dot is a plan. The line is the most throughput that each cost buys within the limits."
+    caption = "Each dot is a plan within the limits. The line is the most throughput that each cost buys."
     caption += " No costs are given, so a plan costs its number of members." * (not run.scenario.has_costs)
     caption += " The dashed line at the bottom is the throughput that is needed."
     if run.scenario.uncertainty:
@@ -52,14 +54,16 @@ def cost_sections(run: Run) -> list[Section]:
 
 
 def _chart(run: Run, names: dict[int, str]) -> Plot:
-    front, scales = [scored.objectives for scored in run.front], front_scales(run, Columns(run))
+    front = [scored.objectives for scored in run.front]
     cost, tp = np.array([(found.figure("cost"), found.tp) for found in front], float).T
-    inside = np.array(within_limits(front, run.scenario))
-    order = np.flatnonzero(inside)[np.argsort(cost[inside], kind="stable")]
+    inside = np.flatnonzero(within_limits(front, run.scenario))
+    order, shown = inside[np.argsort(cost[inside], kind="stable")], [*inside.tolist(), *names]
+    limits = front_scales(run, Columns(run))
+    x = figure_scale(FIGURES["cost"], cost[shown].tolist(), 0, limits["cost"].limit)
+    y = figure_scale(FIGURES["tp"], tp[shown].tolist(), 0, limits["tp"].limit)
     series = [
-        Series("Outside the limits", cost[~inside], tp[~inside], FAINT),
         Series("", cost[order], list(accumulate(tp[order].tolist(), max)), BLUE, "steps"),
-        Series("Within the limits", cost[inside], tp[inside], BLUE),
+        Series("", cost[order], tp[order], BLUE),
     ]
     for index, name in names.items():
         picked = index == run.pick_index
@@ -68,6 +72,4 @@ def _chart(run: Run, names: dict[int, str]) -> Plot:
                 name, cost[[index]], tp[[index]], VERMILION if picked else INK, "pick" if picked else "ring"
             )
         )
-    return Plot(
-        "cost", "Throughput against cost", scales["cost"], scales["tp"], tuple(series), legend=True, wide=True
-    )
+    return Plot("cost", "Throughput against cost", x, y, tuple(series), legend=True, wide=True)

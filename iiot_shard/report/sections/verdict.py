@@ -27,7 +27,7 @@ def verdict_sections(run: Run, evaluator: Evaluator, spread: Spread) -> list[Sec
         first = [Section("one-shard", "", title, [Text(reason[:1].upper() + reason[1:])])]
     risks = decision.largest_risks(run.scenario, run.plan, run.objectives.sip)
     blocks: list[Block] = [Text(sentence, "warning") for sentence in found.missing]
-    place = 0 if run.meets_limits else 1  # A headline that says a limit is missed needs its reason first.
+    place = 0 if run.meets_limits else len(blocks)  # A headline on missed limits needs its reasons first.
     blocks[place:place] = (
         Text(f"{rank}: {risk}", "risk") for rank, risk in zip(decision.RANKS, risks, strict=False)
     )
