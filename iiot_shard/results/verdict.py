@@ -15,7 +15,7 @@ from iiot_shard.results.losses import loss_warning
 from iiot_shard.results.messages import margin_text
 from iiot_shard.results.picker import root_shortfalls, rule_of
 from iiot_shard.results.run import Run
-from iiot_shard.scenario.findings import counted, listing
+from iiot_shard.scenario.findings import counted
 from iiot_shard.scenario.made_up import made_up_text
 from iiot_shard.scenario.settings import Adversary
 
@@ -213,7 +213,7 @@ def _warnings(run: Run) -> tuple[str, ...]:
         )
     if run.check and (passed := [str(number) for number in run.check.passed_over]):
         plans = "plan" if len(passed) == 1 else "plans"
-        found.append(f"The model prefers {plans} {listing(passed)}, which did not hold up in simulation.")
+        found.append(f"The model prefers {plans} {', '.join(passed)}, which did not hold up in simulation.")
     row, model = _as_planned(run), run.objectives
     td_ms, tp = (row.simulated_td_ms, row.simulated_tp) if row else (None, None)
     gap = LINK_AGREEMENT if run.scenario.has_capacities else AGREEMENT
@@ -226,13 +226,21 @@ def _warnings(run: Run) -> tuple[str, ...]:
 
 
 def _lower_throughput(run: Run) -> Iterator[str]:
-    """Two everyday conditions in which the pick carries less than its TP."""
+    """Everyday conditions in which the pick carries less than its TP."""
     scenario, plan, tp = run.scenario, run.plan, run.objectives.tp
     if plan.batch_wait_ms is not None and (steady := steady_up_to(Evaluator(scenario), plan)) < STEADY * tp:
         yield (
             f"With its batch waits the plan is steady up to {tp_text(steady)}, not its TP of {tp_text(tp)}: "
             "above that, votes swamp a slow member or a link. Longer waits lift this, and raise the p99."
         )
+    if scenario.peers:
+        protocol = scenario.protocol.model_copy(update={"block_readers": scenario.protocol.block_readers + 1})
+        unlucky = Evaluator(replace(scenario, protocol=protocol)).score(plan, p99=False).objectives.tp
+        if unlucky < STEADY * tp:
+            yield (
+                "Each peer takes its blocks from an orderer that it draws when it starts, and TP is for the "
+                f"average draw. With one peer more on an orderer, it may fall to {tp_text(unlucky)}."
+            )
     if scenario.protocol.engine == "fabric" and scenario.adversary.silent_per_shard:
         all_up = Evaluator(replace(scenario, adversary=Adversary())).score(plan, p99=False).objectives.tp
         if all_up < (1 - AGREEMENT) * tp:

@@ -60,13 +60,15 @@ class Gateways:
         guests = nodes[self.door_of[nodes] != nodes]
         yield self.door_of[guests], guests, self._carried[guests] * tx_bytes
         doors, members = _pairs(peers, self._members[shard])
-        yield doors, members, np.bincount(self.door_of, submitted, len(submitted))[doors] * tx_bytes
+        yield doors, members, self._taken(submitted)[doors] * tx_bytes
         doors, others = _pairs(peers, peers)
-        calls = (
-            np.bincount(self.door_of, self._carried, len(submitted))[doors] * asked / max(len(peers) - 1, 1)
-        )
+        calls = self._taken(self._carried)[doors] * asked / max(len(peers) - 1, 1)
         yield doors, others, calls * PROPOSAL_BYTES
         yield others, doors, calls * RESPONSE_BYTES
+
+    def _taken(self, shares: Floats) -> Floats:
+        """Of the nodes' shares, what each node's peer takes in."""
+        return np.bincount(self.door_of, shares, len(shares)).astype(np.float64)
 
     def streams(self, *, submissions: bool) -> Iterator[Stream]:
         """All that passes between nodes and peers, or all but the `submissions` of single transactions."""

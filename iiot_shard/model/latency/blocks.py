@@ -4,6 +4,7 @@ A distribution of times is an array of weights on a grid: entry i stands for i *
 """
 
 from math import ceil, floor, inf, isnan, sqrt
+from typing import cast
 
 import numpy as np
 from scipy.special import ndtri
@@ -43,7 +44,8 @@ CYCLE = np.dtype(
     ]
 )
 # Rows of the arrivals, a rising line through points, and of a shard's distributions.
-WHEN, COUNT, RELAYED = np.arange(3)  # For plain numbers, Numba would compile `_cross` once for each.
+# For plain numbers, Numba would compile `_cross` once for each.
+WHEN, COUNT, RELAYED = cast(list[int], np.arange(3))
 SUBMITTED, COMMITTED, FINAL, FINAL_RELAYED = range(4)
 
 BLOCKS = 48  # the fewest that a shard is followed for

@@ -5,7 +5,7 @@ played to its end at once, from a second agenda. That one stays small, which is 
 """
 
 from math import ceil, inf, isnan
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from iiot_shard.simulation.replay.state import NOTHING, State
 from iiot_shard.simulation.replay.steps import AWAIT_BLOCK, CHECK, CUT, SEND_BLOCK, SPEND, UPLOAD, VOTE
 
 # The first three belong to a round. For plain numbers, Numba would compile each callee once for each.
-RESUME, A_BLOCK, A_VOTE, IDLE, TIMER, A_BATCH = np.arange(6)
+RESUME, A_BLOCK, A_VOTE, IDLE, TIMER, A_BATCH = cast(list[int], np.arange(6))
 _wide: Any = np.int64  # Records hold narrow numbers, for which it would compile them once more.
 VOTES_PER_BLOCK = 2
 NEXT_BLOCK = -2  # what a member awaits, if not a vote
