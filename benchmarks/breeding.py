@@ -22,6 +22,7 @@ from measure import print_table
 from iiot_shard import load_scenario
 from iiot_shard.model.limits import meets_limits, minimised
 from iiot_shard.results.progress import SearchSettings
+from iiot_shard.search import tuning
 from iiot_shard.search.evolve import campaign, evolution
 from iiot_shard.search.jobs import Job
 from iiot_shard.search.starts import ladder
@@ -32,11 +33,14 @@ SEEDS = range(1, 6)
 @contextmanager
 def without_breeding():
     def restarts(search, state, engine):
-        rungs = ladder(search.counts, evolution.RUNGS)
+        rungs = ladder(search.counts, tuning.RUNGS)
         for parent in range(len(engine.ask().parents)):
-            yield Job(partial(search._scattered, rungs[parent % len(rungs)]), evolution.CHILD_PASSES)
+            yield Job(partial(search._scattered, rungs[parent % len(rungs)]), tuning.CHILD_PASSES)
 
-    with patch.object(evolution.ShardSearch, "_children", restarts), patch.object(campaign, "PARENTS", 0):
+    with (
+        patch.object(evolution.ShardSearch, "_children", restarts),
+        patch.object(campaign.Campaign, "offspring", lambda *given: ()),
+    ):
         yield
 
 
@@ -45,7 +49,7 @@ def search(scenario, settings, breeding):
     began = time.process_time()
     with nullcontext() if breeding else without_breeding():
         found = evolution.ShardSearch(scenario, settings, workers=1)
-        while found.generations_done < settings.generations:
+        while len(found.history) < settings.generations:
             found.step()
         front = [minimised(s.objectives) for s in found.front() if meets_limits(s.objectives, scenario)]
     return time.process_time() - began, np.array(front).reshape(-1, 4)

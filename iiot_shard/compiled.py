@@ -1,16 +1,18 @@
 """How kernels are compiled and cached."""
 
 import logging
-import re
+import sys
 import zlib
 from collections.abc import Callable
 from functools import cache
+from inspect import isfunction, ismodule
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
-from numba.extending import intrinsic, models, register_jitable, register_model
+from numba.extending import intrinsic, is_jitted, models, register_jitable, register_model
 from numpy.typing import NDArray
 
 from iiot_shard.model.quorums import quorum, tolerated
@@ -20,17 +22,29 @@ Records = NDArray[Any]
 Record = Any
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_IMPORT = re.compile(rb"^from (iiot_shard\.(?:model|search|simulation)[\w.]+) import", re.MULTILINE)
+_CONSTANTS = (int, float, tuple, np.generic, np.dtype)
 
 
 @cache
-def _digest(module: str) -> int:
-    """Numba's cache watches a kernel's own file only. This, in the kernel's name, covers what it imports."""
-    path = Path(__file__).parents[1].joinpath(*module.split(".")).with_suffix(".py")
-    text = path.read_bytes() if path.is_file() else b""
-    if b"from iiot_shard.compiled import" not in text:
-        return 0
-    return zlib.crc32(text + str([_digest(name.decode()) for name in _IMPORT.findall(text)]).encode())
+def _digest(name: str) -> int:
+    """Of a module's text, its constants, and the modules whose functions it uses.
+
+    Numba's cache watches a kernel's own file only, so this goes into the kernel's name.
+    """
+    module, parts = sys.modules[name], list[object]()
+    for key, value in sorted(vars(module).items()):
+        home = (
+            value.__name__
+            if ismodule(value)
+            else value.__module__
+            if isfunction(value) or is_jitted(value)
+            else ""
+        )
+        if home.startswith("iiot_shard.") and home not in (name, __name__):
+            parts.append(_digest(home))
+        elif isinstance(value, _CONSTANTS) and key.isupper():
+            parts.append(value)
+    return zlib.crc32(Path(module.__file__ or "").read_bytes() + repr(parts).encode())
 
 
 def kernel(function: Function) -> Function:

@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from iiot_shard.arrays import Floats
+from iiot_shard.arrays import Floats, Ints
 from iiot_shard.model.plan import Objectives, Plan
 from iiot_shard.scenario.scenario import Scenario
 
@@ -25,14 +25,14 @@ class OfMembers:
     """A shard's value as the sum, the mean, the least or the largest of a number that each member has."""
 
     how: Literal["sum", "mean", "least", "largest"]
-    weight: Callable[[Scenario], Floats] = lambda scenario: np.ones(scenario.size)
+    weight: Callable[[Scenario], Floats | Ints] = lambda scenario: np.ones(scenario.size, np.int64)
 
     def values(self, scenario: Scenario, plan: Plan) -> Floats:
         """For each shard."""
         members, sizes = np.flatnonzero(plan.voting), plan.sizes
         weights = self.weight(scenario)[members[np.argsort(plan.shard_of[members], kind="stable")]]
         values = _COMBINED[self.how].reduceat(weights, np.cumsum(sizes) - sizes)
-        return np.asarray(values / (sizes if self.how == "mean" else 1))
+        return np.asarray(values / sizes if self.how == "mean" else values)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,7 +67,7 @@ class Figure:
     def __post_init__(self) -> None:
         if isinstance(shard := self.shard, OfMembers):
             combined = _COMBINED[self.combine].reduce
-            vars(self)["measure"] = lambda scenario, plan: float(combined(shard.values(scenario, plan)))
+            vars(self)["measure"] = lambda scenario, plan: combined(shard.values(scenario, plan)).item()
 
     def keeps(self, value: Any, limit: Any) -> Any:
         """Whether a value is within a limit. Either may be an array."""

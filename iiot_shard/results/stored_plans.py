@@ -64,7 +64,7 @@ class StoredPlan(StoredShards):
     td_ms: Finite = Field(gt=0)
     tp: Finite = Field(gt=0)
     lmn: Finite = Field(le=1)
-    further: dict[str, Annotated[float, Field(ge=0)] | None] = {}
+    further: dict[str, Annotated[int, Field(ge=0, strict=True)] | Annotated[float, Field(ge=0)] | None] = {}
     shard_names: tuple[str, ...] | None
 
 

@@ -19,8 +19,9 @@ from iiot_shard.scenario.scenario import Scenario
 from iiot_shard.search.anneal.local_search import LocalSearch, Schedule
 from iiot_shard.search.finishing import timed
 from iiot_shard.search.goal import users_goal
-from iiot_shard.search.jobs import generator, run_all, steps_for
+from iiot_shard.search.jobs import generator, steps_for
 from iiot_shard.search.starts import choose_voters, cut_equally, ladder, repair
+from iiot_shard.threads import run_all
 
 Split = Callable[[int, Flags, np.random.Generator], Ints]
 RANDOM_SPLITS = 5
@@ -63,7 +64,7 @@ def _best(
         plan = repair(local, split(shards, votes, rng), rng, is_client=~votes)
         if tuned and kind == "unsharded" and local.scenario.may_be_client.any():
             plan = local.anneal(plan, goal, Schedule(steps_for(plan, ROLE_PASSES)), rng)
-        return local.tune_leaders(plan, goal, rng) if tuned else local.fit_blocks(plan, goal)
+        return local.tune_leaders(plan, goal, rng) if tuned else local.fitter.fit(plan, goal)
 
     tried = {shards: rank(draw(shards, 0, False)) for shards in ladder(counts, 14)}
     # Risk is a sawtooth in the shard count, so look closely on both sides of the best rung.
@@ -77,7 +78,7 @@ def _best(
     best = min(medians, key=rank)
     if local.scenario.uncertainty:
         best = with_spread(
-            local.evaluator, local.fit_blocks(best.plan, users_goal(local.scenario)), BASELINE_DRAWS
+            local.evaluator, local.fitter.fit(best.plan, users_goal(local.scenario)), BASELINE_DRAWS
         )
     best = timed(local.evaluator, best)
     return Baseline(best.plan, best.objectives, kind)

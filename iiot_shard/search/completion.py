@@ -50,15 +50,15 @@ def complete(scenario: Scenario, given: Assignment) -> tuple[Plan, tuple[str, ..
 def _blocks_around(local: LocalSearch, plan: Plan, given: Ints) -> Ints:
     """The given block sizes, and the others as large as the TD limit then allows."""
     goal = users_goal(local.scenario)
+    limit_ms = goal.bound("td_ms")
 
     def blocks(share: float) -> Ints:
-        fitted = local.fit_blocks(plan, replace(goal, max_td_ms=goal.max_td_ms * share))
+        fitted = local.fitter.fit(plan, goal.having(td_ms=limit_ms * share))
         return np.where(given > 0, given, fitted.plan.block_txs)
 
     def too_slow(step: int) -> bool:
         return (
-            local.evaluator.score(replace(plan, block_txs=blocks(step / _STEPS))).objectives.td_ms
-            > goal.max_td_ms
+            local.evaluator.score(replace(plan, block_txs=blocks(step / _STEPS))).objectives.td_ms > limit_ms
         )
 
     return blocks(max(bisect_left(range(1, _STEPS + 1), True, key=too_slow), 1) / _STEPS)

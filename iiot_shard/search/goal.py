@@ -1,43 +1,43 @@
 """What one local search aims for."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from math import inf
 
+from iiot_shard.model.figures import FIGURES
+from iiot_shard.model.limits import CONFIDENCE, OFFERED, bounded_by, limits_of
 from iiot_shard.scenario.scenario import Scenario
-
-# The model of a round is exact but for the waits at links, which are means, and for silent members, whose
-# worst choice it bounds. With those the search keeps this part of the TD limit in hand.
-SILENT_RESERVE, LINK_RESERVE = 0.005, 0.03
+from iiot_shard.search.tuning import LINK_RESERVE, SILENT_RESERVE
 
 
 @dataclass(frozen=True)
 class Goal:
-    """The highest TP within these bounds. Where TD cannot be met, the lowest TD that carries `min_tp`."""
+    """The plan that is `best` in one figure, within `bounds` on others. Both go by the figures' keys."""
 
-    max_sip: float = 1.0
-    max_td_ms: float = inf
-    max_lmn: float = 1.0
-    min_tp: float = 0.0
-    min_survival: float = 0.0
-    max_p99_ms: float = inf
+    best: str = "tp"
+    bounds: Mapping[str, float] = field(default_factory=dict)
     cautious: bool = False
     """Whether the bounds must hold in most draws of uncertain inputs."""
-    drawn: bool = True
+    drawn: bool = False
     """Whether a cautious plan is also corrected on draws, and not only solved for a bad day."""
 
+    def bound(self, key: str) -> float:
+        """The bound on a figure. Without one, a value that every plan keeps."""
+        return self.bounds.get(key, 0.0 if FIGURES[key].maximised else inf)
 
-def users_goal(scenario: Scenario) -> Goal:
-    """The scenario's limits, with the traffic at its peak as the least throughput."""
-    limits = scenario.limits
-    reserve = (
-        SILENT_RESERVE * bool(scenario.adversary.silent_per_shard) + LINK_RESERVE * scenario.has_capacities
-    )
-    return Goal(
-        max_sip=limits.max_sip or 1.0,
-        max_td_ms=(limits.max_td_ms or inf) * (1 - reserve),
-        max_lmn=limits.max_lmn or 1.0,
-        min_tp=max(limits.min_tp or 0.0, scenario.offered_tx_per_s * scenario.peak),
-        min_survival=limits.min_survival or 0.0,
-        max_p99_ms=limits.max_p99_ms or inf,
-        cautious=scenario.uncertainty is not None,
-    )
+    def having(self, **bounds: float) -> "Goal":
+        """The goal with these bounds set."""
+        return replace(self, bounds={**self.bounds, **bounds})
+
+
+def users_goal(scenario: Scenario, best: str = "tp") -> Goal:
+    """The scenario's limits, with the traffic at its planned peak as the least throughput."""
+    limits = limits_of(scenario).items()
+    bounds = {
+        bounded_by(key).key: limit for key, limit in limits if key not in (OFFERED, CONFIDENCE) and limit
+    }
+    bounds["tp"] = max(bounds.get("tp", 0.0), scenario.offered_tx_per_s * scenario.planned_peak)
+    if "td_ms" in bounds:
+        silent = bool(scenario.adversary.silent_per_shard)
+        bounds["td_ms"] *= 1 - SILENT_RESERVE * silent - LINK_RESERVE * scenario.has_capacities
+    return Goal(best, bounds, cautious=scenario.uncertainty is not None, drawn=True)

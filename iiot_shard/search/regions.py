@@ -6,18 +6,18 @@ from iiot_shard.arrays import Ints
 from iiot_shard.model.evaluator import Evaluator
 from iiot_shard.scenario.settings import MIN_SHARD_SIZE
 from iiot_shard.search.anneal.rule_tables import site_tour
-
-CLEAR_GAP = 1.5  # sites fall into regions where the next hop is this many times longer than the one before
+from iiot_shard.search.tuning import CLEAR_GAP
 
 
 def find_regions(evaluator: Evaluator, most: int) -> Ints:
-    """Each node's region, of `most` at most: what outages cut off whole, or else sites close together.
+    """Each node's region, of `most` at most: what outages or rules keep apart, or else sites close together.
 
     Each has enough nodes that may vote for a shard. Smaller ones join the nearest.
     """
     scenario = evaluator.scenario
-    cut_off = evaluator.outages.part_of > 0 if scenario.limits.min_survival else np.zeros((0, 0), bool)
-    if cut_off.any():
+    cut_off = [*(evaluator.outages.part_of > 0)] if scenario.limits.min_survival else []
+    cut_off += [np.isin(np.arange(scenario.size), nodes) for nodes in scenario.rules.keep_within]
+    if np.any(cut_off):
         regions = np.unique(np.packbits(cut_off, axis=0), axis=1, return_inverse=True)[1].ravel()
     else:
         regions = _close_sites(evaluator, most)[scenario.site_of]

@@ -6,10 +6,12 @@ from scipy.special import bdtrc
 from iiot_shard.arrays import Flags, Ints
 from iiot_shard.model.plan import Plan
 from iiot_shard.model.quorums import tolerated
+from iiot_shard.model.rounds.sending import sending_ms
+from iiot_shard.model.rules import find_breaches
 from iiot_shard.scenario.settings import MIN_SHARD_SIZE
 from iiot_shard.search.anneal.local_search import LocalSearch
-from iiot_shard.search.anneal.proposals import CHECK_WEIGHT, FAR_QUICKER
 from iiot_shard.search.anneal.rule_tables import site_tour
+from iiot_shard.search.tuning import CHECK_WEIGHT, FAR_QUICKER, NOISE
 
 STYLES = ("dealt", "nearby", "by_speed")
 
@@ -42,16 +44,14 @@ def cut_equally(order: Ints, votes: Flags, shards: int) -> Ints:
     return shard_of
 
 
-def start_plan(
-    local: LocalSearch, shards: int, style: str, rng: np.random.Generator, regions: Ints | None = None
-) -> Plan:
+def start_plan(local: LocalSearch, shards: int, style: str, rng: np.random.Generator) -> Plan:
     """A plan with risk dealt out evenly, with neighbours together, or with nodes of like speed together.
 
-    Given each node's region, no shard spans two regions.
+    Where links can fill up, or regions must stand alone, no shard spans two. Else mixing spreads risk best.
     """
     scenario = local.scenario
     labels, votes = np.zeros(scenario.size, np.int64), np.zeros(scenario.size, bool)
-    regions, first = labels.copy() if regions is None else regions, 0
+    regions, first = local.regions(shards) if local.regional or scenario.has_capacities else labels.copy(), 0
     for region, count in enumerate(_allot(local, regions, shards, rng).tolist()):
         nodes = np.flatnonzero(regions == region)
         labels[nodes], votes[nodes] = deal(local, nodes, count, shards, style, rng)
@@ -66,7 +66,7 @@ def _allot(local: LocalSearch, regions: Ints, shards: int, rng: np.random.Genera
     if len(able) == 1:
         return np.array([shards])
     worth = able / able.sum() + np.bincount(regions, local.evaluator.tables.nodes["origin"])
-    counts, worth = np.ones(len(able), np.int64), worth * rng.lognormal(0, 0.1, len(able))
+    counts, worth = np.ones(len(able), np.int64), worth * rng.lognormal(0, NOISE, len(able))
     for _ in range(shards - len(able)):
         counts[np.argmax(worth / (counts + 0.5) * (able >= (counts + 1) * MIN_SHARD_SIZE))] += 1
     return counts
@@ -83,13 +83,13 @@ def deal(
     noise = rng.normal(size=len(voters))
     if style == "dealt":
         turn = np.concatenate([(np.arange(size) + rng.random()) / size for size in sizes])
-        riskiest = np.argsort(-local.evaluator.tables.nodes["exposure"][voters] * np.exp(0.1 * noise))
+        riskiest = np.argsort(-local.evaluator.tables.nodes["exposure"][voters] * np.exp(NOISE * noise))
         labels[np.flatnonzero(votes)[riskiest]] = np.repeat(np.arange(shards), sizes)[np.argsort(turn)]
     elif style == "nearby":
         tour = np.argsort(site_tour(scenario.site_latency_ms, int(rng.integers(len(scenario.sites)))))
         labels[votes] = cut(np.lexsort((noise, tour[scenario.site_of[voters]])), sizes)
     else:
-        labels[votes] = cut(np.argsort(np.log(scenario.verify_per_s[voters]) + 0.3 * noise), sizes)
+        labels[votes] = cut(np.argsort(np.log(scenario.verify_per_s[voters]) + 2 * NOISE * noise), sizes)
     busiest = np.argsort(-local.evaluator.tables.nodes["origin"][nodes[~votes]], kind="stable")
     labels[np.flatnonzero(~votes)[busiest]] = np.arange(len(busiest)) % shards
     return labels, votes
@@ -103,7 +103,7 @@ def choose_voters(
     able, optional = ~scenario.never_votes[nodes], scenario.may_be_client[nodes]
     if not optional.any():
         return able
-    burden = table["check_ms"] * (table["exposure"] + 1e-9) ** 0.5 * rng.lognormal(0, 0.1, len(nodes))
+    burden = table["check_ms"] * (table["exposure"] + 1e-9) ** 0.5 * rng.lognormal(0, NOISE, len(nodes))
     order = np.lexsort((burden, optional, ~able))
     sizes = np.arange(MIN_SHARD_SIZE, max(able.sum() // shards, MIN_SHARD_SIZE) + 1, 3)
     counts = np.clip(np.maximum(sizes, placement.min_size) * shards, (able & ~optional).sum(), able.sum())
@@ -156,13 +156,11 @@ def with_leaders(
     local: LocalSearch, shard_of: Ints, parent: Plan | None = None, is_client: Flags | None = None
 ) -> Plan:
     """A plan for this membership, led by the parent's leaders or else by each shard's quickest member."""
-    nodes, protocol, votes = (
-        local.evaluator.tables.nodes,
-        local.scenario.protocol,
-        _voting(local, parent, is_client),
-    )
-    sizes, headcounts = np.bincount(shard_of, votes), np.bincount(shard_of)
-    lead_ms = sizes[shard_of] * protocol.tx_bytes * nodes["byte_ms"] + CHECK_WEIGHT * nodes["check_ms"]
+    tables, protocol = local.evaluator.tables, local.scenario.protocol
+    votes = _voting(local, parent, is_client)
+    sizes, headcounts = np.bincount(shard_of, votes).astype(np.int64), np.bincount(shard_of)
+    lead_ms = sending_ms(tables.constants[0], sizes[shard_of], tables.nodes["byte_ms"], 1.0, 0.0)
+    lead_ms += CHECK_WEIGHT * tables.nodes["check_ms"]
     blocks = np.full(len(shard_of), np.clip(100, protocol.min_block_txs, protocol.max_block_txs))
     if parent is not None:
         lead_ms[parent.leaders] *= FAR_QUICKER
@@ -170,6 +168,26 @@ def with_leaders(
     order = np.lexsort((lead_ms, local.placement.ties["barred"], ~votes, shard_of))
     leaders = order[np.cumsum(headcounts) - headcounts]
     return Plan(shard_of, leaders, blocks[leaders], is_client=None if votes.all() else ~votes)
+
+
+def dissolved(local: LocalSearch, plan: Plan, shard: int) -> Plan | None:
+    """The plan with this shard's nodes as clients of the nearest shard that the rules allow, if any."""
+    scenario, inside, others = local.scenario, plan.shard_of == shard, np.arange(plan.shards) != shard
+    sites = scenario.site_of[plan.leaders]
+    for target in np.argsort(scenario.site_latency_ms[sites[shard], sites[others]], kind="stable")[:3]:
+        shard_of = np.where(inside, target, plan.shard_of - (plan.shard_of > shard))
+        fewer = Plan(shard_of, plan.leaders[others], plan.block_txs[others], is_client=inside | ~plan.voting)
+        if not find_breaches(scenario, fewer):
+            return fewer
+    return None
+
+
+def without_idle_shards(local: LocalSearch, plan: Plan) -> Plan:
+    """The plan less the shards that have no traffic and no node that must vote."""
+    needed = local.evaluator.tables.nodes["traffic"] + (plan.voting & ~local.scenario.may_be_client)
+    for shard in np.flatnonzero(np.bincount(plan.shard_of, needed) == 0)[::-1].tolist():
+        plan = dissolved(local, plan, shard) or plan
+    return plan
 
 
 def ladder(counts: range, rungs: int) -> list[int]:

@@ -19,7 +19,6 @@ from iiot_shard.results.check import Case, PeakCheck, PickCheck, StressRow
 from iiot_shard.results.messages import counted, td_text
 from iiot_shard.scenario.scenario import Scenario
 from iiot_shard.scenario.settings import Adversary
-from iiot_shard.search.jobs import run_all
 from iiot_shard.simulation import full_blocks
 from iiot_shard.simulation.failover import failover_ms
 from iiot_shard.simulation.replay import loads
@@ -30,6 +29,7 @@ from iiot_shard.simulation.replay.players import (
 )
 from iiot_shard.simulation.shard_setup import ShardSetup
 from iiot_shard.simulation.testbed import Faults, Testbed
+from iiot_shard.threads import run_all
 from iiot_shard.workflows.simulating import block_intervals, flagged, generators
 
 STRESS_SHARE = 0.15  # of a replay's usual events, for each row but the first

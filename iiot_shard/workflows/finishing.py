@@ -7,6 +7,7 @@ from operator import call
 from pathlib import Path
 from typing import Any
 
+from iiot_shard.advice.trials import advise
 from iiot_shard.defaults import GENERATIONS
 from iiot_shard.model.evaluator import Evaluator
 from iiot_shard.model.limits import margins, meets_limits
@@ -19,11 +20,10 @@ from iiot_shard.results.picker import pick_index
 from iiot_shard.results.run import Run
 from iiot_shard.results.stored import run_to_json
 from iiot_shard.results.verdict import LINK_AGREEMENT, checked_tp, missed_in_check, worse_in_check
-from iiot_shard.search.advice import advise
 from iiot_shard.search.baselines import find_baselines
 from iiot_shard.search.finishing import confirmed
-from iiot_shard.search.jobs import run_all
 from iiot_shard.search.replan.ordering import order_moves
+from iiot_shard.threads import run_all
 from iiot_shard.workflows.checking import check_pick
 
 MOST_CHECKS = 8
@@ -101,7 +101,7 @@ def _advice(run: Run, workers: int | None) -> Advice | None:
     if run.status == "interrupted" or (run.migration and run.migration.fewest_moves is not None):
         return None
     done = 1.0 if run.migration else min(len(run.history) / GENERATIONS, 1)
-    return advise(run.scenario, run.front, run.settings.seed, run.settings.effort * done, workers)
+    return advise(run.scenario, run.front, run.settings.seed, run.settings.effort * done, workers, run.rule)
 
 
 def save_run(run: Run, folder: str | Path) -> None:

@@ -145,6 +145,7 @@ def _carry_on(run: Run, out: Path | None, check: bool, control: Control) -> Run:
     search = ShardSearch(
         run.scenario,
         run.settings,
+        best=rule_of(run.scenario, run.rule).best,
         stopped=stop_signal(control),
         workers=control.workers,
         known=known,
@@ -153,7 +154,7 @@ def _carry_on(run: Run, out: Path | None, check: bool, control: Control) -> Run:
     )
     next_checkpoint = time.monotonic() + run.scenario.size * CHECKPOINT_S_PER_NODE / CHECKPOINT_SHARE
     warned = False
-    while search.generations_done < run.settings.generations and search.step():
+    while len(search.history) < run.settings.generations and search.step():
         if (
             out
             and (began := time.monotonic()) > next_checkpoint
@@ -167,7 +168,7 @@ def _carry_on(run: Run, out: Path | None, check: bool, control: Control) -> Run:
                 warned = True
             next_checkpoint = began + max(CHECKPOINT_EVERY_S, (time.monotonic() - began) / CHECKPOINT_SHARE)
 
-    finished = search.generations_done == run.settings.generations
+    finished = len(search.history) == run.settings.generations
     run = with_front(search.front(), search.state, end_status(control, finished))
     try:
         return finish(run, out, check, control.workers)

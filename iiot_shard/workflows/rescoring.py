@@ -14,7 +14,7 @@ from iiot_shard.model.limits import meets_limits
 from iiot_shard.model.merging import Scored
 from iiot_shard.model.plan import Objectives, ScoredPlan
 from iiot_shard.results.migration import count_moves
-from iiot_shard.results.picker import pick_index
+from iiot_shard.results.picker import pick_index, rule_of
 from iiot_shard.results.run import Run
 from iiot_shard.scenario.settings import Limits
 from iiot_shard.search.front import warped
@@ -74,14 +74,21 @@ def on_todays_scale(run: Run) -> Run:
         engine = Engine.restore(state.engine)
     except ValueError as error:
         raise InputError(f"The stored search is damaged. {error} Drop --resume to start anew.") from None
-    stated, scores = replace(run.scenario, uncertainty=None), warped(state.population, run.scenario)
+    stated, scores = (
+        replace(run.scenario, uncertainty=None),
+        warped(state.population, run.scenario, rule_of(run.scenario, run.rule).best),
+    )
     still_best = state.history[-1].best_tp is None or meets_limits(state.contenders[0].objectives, stated)
-    if np.allclose(engine.objectives, scores, rtol=1e-9) and still_best:
+    if (
+        np.shape(engine.objectives) == scores.shape
+        and np.allclose(engine.objectives, scores, rtol=1e-9)
+        and still_best
+    ):
         return run
     engine = Engine(scores, engine.violations, rng=np.random.default_rng(run.settings.seed))
     # What was best under the old limits says nothing of the new ones.
     history = tuple(replace(row, best_tp=None) for row in state.history)
-    best = state.archive[pick_index([scored.objectives for scored in state.archive], stated)]
+    best = state.archive[pick_index([scored.objectives for scored in state.archive], stated, run.rule)]
     state = replace(state, contenders=(best, *state.contenders), engine=engine.snapshot(), history=history)
     return replace(run, search_state=state, history=history)
 

@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from iiot_shard.advice.changes import proposals
 from iiot_shard.model.control import to_break
 from iiot_shard.model.evaluator import Evaluator
 from iiot_shard.model.plan import Plan
 from iiot_shard.model.rules import find_breaches
 from iiot_shard.scenario.scenario import Rules, SharedRisk
 from iiot_shard.scenario.settings import Limits, Protocol
-from iiot_shard.search.changes import proposals
 from tests.synthetic import make_plan, make_scenario
 
 

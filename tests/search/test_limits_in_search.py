@@ -26,7 +26,7 @@ MIXED = np.arange(24) // 8  # each shard has members at every site
 def annealed(scenario, shard_of, is_client=None, steps=20_000, seed=0):
     local, goal = LocalSearch(Evaluator(scenario)), users_goal(scenario)
     start = with_leaders(local, shard_of, is_client=is_client)
-    return local.fit_blocks(local.anneal(start, goal, Schedule(steps), np.random.default_rng(seed)), goal)
+    return local.fitter.fit(local.anneal(start, goal, Schedule(steps), np.random.default_rng(seed)), goal)
 
 
 def by_site(found):

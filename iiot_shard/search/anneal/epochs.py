@@ -3,51 +3,57 @@
 Many epochs pass in one call, because threads that come back to Python often wait for each other there.
 """
 
-from math import inf
+from math import exp, log
 from typing import NamedTuple
 
 import numpy as np
 
 from iiot_shard.arrays import Flags, Floats, Ints
-from iiot_shard.compiled import Records, borrowed, inner, kernel, part
+from iiot_shard.compiled import Record, Records, borrowed, inner, kernel, part
 from iiot_shard.model.kernels import links_rate, time_at, weigh_ways
+from iiot_shard.model.rounds.timing import NO
 from iiot_shard.model.tables import Relay
-from iiot_shard.search.anneal.bench import NODE, Bench
 from iiot_shard.search.anneal.block_sizes import solve_blocks
-from iiot_shard.search.anneal.prices import price_links, price_losses, price_moves, price_risk, rank
+from iiot_shard.search.anneal.bounds import rank, update_price
 from iiot_shard.search.anneal.relay_field import fill_relay_field
-from iiot_shard.search.anneal.steps import take_steps, take_stock
+from iiot_shard.search.anneal.steps import take_step, take_stock
+from iiot_shard.search.anneal.workspace import Workspace
+from iiot_shard.search.tuning import (
+    COLD,
+    COOLING,
+    LEAST_SHARDS_WEIGHT,
+    LINK_SHARPNESS,
+    SHARPENING,
+    SHARPNESS,
+    TOLL_MEMORY,
+    WAITS_PER_ROUND,
+)
 
-COLD = 0.0002  # temperatures are in log throughput, times the shard count
-COOLING = 1 / 15  # A run ends at this part of its first heat. Colder steps earn little until the very end.
-SOFTEST, SHARPEST, SHARPENING = 10, 300, 0.5
 CLOCK = np.dtype(
     [
-        ("epoch", np.int64),  # -1 until the first prices are set
+        ("epoch", np.int64),
         ("epochs", np.int64),
         ("steps", np.int64),  # in each
-        ("pace", float),  # how fast prices follow
         ("heat", float),  # at the start
         ("shards", np.int64),  # that are not held
-        ("max_td_ms", float),
-        ("counts_moves", np.int64),
-        ("late", float),  # p99 over the deadline
-        ("rate", float),  # that the plan carries
-        ("broken", float),  # these three are the best plan's `rank`
+        ("max_td_ms", float),  # 0 where the goal is the lowest TD
+        ("keeps_rates", np.int64),  # 1 to cost a plan at the rates and tolls that it is given
+        ("broken", float),  # the best plan's rules broken, its `rank`, and less the rate that it carries
         ("missed", float),
+        ("score", float),
         ("slowness", float),
     ]
 )
+_rank = inner(rank)
 
 
-class Course(NamedTuple):
-    """How a run goes, and the best plan that it has met."""
+class Progress(NamedTuple):
+    """How far a run has come, the space in which it sets prices, and the best plan that it has met."""
 
     clock: Records
-    free: Ints
-    """The nodes to work on; all if it is empty."""
     inbound_ms: Floats
     relay: Relay
+    ratios: Floats
     shard_of: Ints
     votes: Flags
     leaders: Ints
@@ -55,78 +61,88 @@ class Course(NamedTuple):
 
 
 @kernel
-def run_epochs(bench: Bench, course: Course, draws: Floats, stopping: bool) -> bool:
-    """Run as many epochs as `draws` has rows for, and say whether the run is over.
-
-    The first call only sets the prices. A `stopping` run ends once it has a plan that keeps the rules.
-    """
-    clock, prices, nodes = course.clock[0], bench.prices[0], len(bench.layout.shard_of)
-    for row in range(len(draws) if len(course.free) else 0):
-        draws[row, NODE] = (course.free[int(draws[row, NODE] * len(course.free))] + 0.5) / nodes
+def run_epochs(given: Workspace, kept: Progress, all_draws: Floats) -> None:
+    """Run as many epochs as there are rows of draws for. Without any, only set the prices."""
+    space, progress, draws = borrowed((given, kept, all_draws))
+    clock, rates = progress.clock[0], space.rates[0]
     for first in range(0, max(len(draws), 1), clock.steps):
-        if clock.epoch >= 0:
-            take_stock(bench)
-            _keep_if_best(*borrowed((bench, course)))
-            if clock.epoch == clock.epochs or (stopping and not clock.broken):
-                return True
-            if len(bench.placement.outages):
-                price_losses(prices, clock.pace)
-                take_stock(bench)
-            take_steps(bench, draws[first : first + clock.steps])
-            price_risk(prices, clock.steps, clock.pace, clock.epoch / (clock.epochs - 1))
-            if clock.counts_moves:
-                price_moves(prices)
-        clock.epoch += 1
-        heat = clock.heat * max(COLD / clock.heat, COOLING) ** min(clock.epoch / (clock.epochs - 1), 1.0)
-        prices.temperature = heat / clock.shards
-        prices.sharpness = int(min(max(SHARPENING / heat, SOFTEST), SHARPEST))
-        clock.rate = _reprice(bench, course)
-    return False
+        if len(draws):
+            for row in range(first, first + clock.steps):
+                take_step(space, draws[row])
+            clock.epoch += 1
+        done = min(clock.epoch / (clock.epochs - 1), 1.0)
+        for row in range(len(space.bounds) if len(draws) else 0):
+            update_price(space.bounds[row], clock.steps, max(0.3, 3 / clock.epochs), done)
+        heat = clock.heat * max(COLD / clock.heat, COOLING) ** done
+        rates.temperature = heat / clock.shards
+        rates.sharpness = int(min(max(SHARPENING / heat, SHARPNESS[0]), SHARPNESS[1]))
+        fill_relay_field(space.tables, space.layout, progress.inbound_ms, space.reach, space.field)
+        rate, slowness = _set_rates(given, kept)
+        take_stock(space)
+        _keep_if_best(space, progress, rate, slowness)
 
 
 @part
-def _keep_if_best(bench: Bench, course: Course) -> None:
-    layout, clock = bench.layout, course.clock[0]
-    found = rank(layout.shards, bench.prices[0], clock.rate, clock.late)
-    if found < (clock.broken, clock.missed, clock.slowness):
-        clock.broken, clock.missed, clock.slowness = found
+def _keep_if_best(space: Workspace, progress: Progress, rate: float, slowness: float) -> None:
+    layout, clock, broken = space.layout, progress.clock[0], 0.0
+    for index in range(len(layout.shards)):
+        broken += layout.shards[index].excess
+    for row in range(len(space.bounds)):
+        progress.ratios[row] = space.bounds[row].ratio
+    missed, score = _rank(space.bounds, progress.ratios, slowness)
+    if (broken, missed, score, -rate) < (clock.broken, clock.missed, clock.score, clock.slowness):
+        clock.broken, clock.missed, clock.score, clock.slowness = broken, missed, score, -rate
+        for row in range(len(space.bounds)):
+            space.bounds[row].best_ratio = space.bounds[row].ratio
         for node in range(len(layout.shard_of)):
-            course.shard_of[node], course.votes[node] = layout.shard_of[node], layout.votes[node]
+            progress.shard_of[node], progress.votes[node] = layout.shard_of[node], layout.votes[node]
         for index in range(len(layout.shards)):
-            course.leaders[index], course.blocks[index] = (
-                layout.shards[index].leader,
-                layout.shards[index].block,
-            )
+            shard = layout.shards[index]
+            progress.leaders[index], progress.blocks[index] = shard.leader, shard.block
+
+
+@part
+def _set_rates(space: Workspace, progress: Progress) -> tuple[float, float]:
+    """Size and time the blocks, and price the links. Returns the rate carried, and log TD or -log TP."""
+    tables, layout, rates, clock = space.tables, space.layout, space.rates[0], progress.clock[0]
+    outside_ms, linked = weigh_ways(tables, layout, progress.relay), len(layout.links) > 0
+    rates.budget_ms = (clock.max_td_ms - outside_ms) * rates.budget_share
+    # Blocks and the waits at links depend on each other. Between epochs they only have to follow.
+    solves, rate = (0 if clock.keeps_rates else 4 if linked and not clock.epoch else 1), 0.0
+    for solve in range(solves + 1):
+        rate = min(rates.best_rate, links_rate(tables.constants, layout.shards, layout.links, layout.uses))
+        time_at(tables, layout, rate, NO, NO)
+        if solve < solves:
+            solve_blocks(tables.constants, layout.shards, space.rates, 0.5 if linked else 1.0)
+    if linked and solves:
+        _price_links(rates, layout.shards, layout.links, layout.uses, TOLL_MEMORY * (clock.epoch > 0))
+    rates.shortfall = max(rates.floor / rate, 1e-9)
+    if not clock.max_td_ms:
+        return rate, log(rates.rounds_ms + outside_ms)
+    if rates.rounds_ms > rates.budget_ms:
+        rates.shortfall = max(rates.shortfall, 1.0) * exp(min(1 - rates.budget_ms / rates.rounds_ms, 99.0))
+    return rate, -log(rate)
 
 
 @inner
-def _reprice(bench: Bench, course: Course) -> float:
-    """Size and time the blocks, and price the links. Returns the rate that the plan carries."""
-    tables, layout, prices, clock = bench.tables, bench.layout, bench.prices[0], course.clock[0]
-    first, linked, rate = not clock.epoch, len(layout.links) > 0, inf
-    fill_relay_field(tables, layout, course.inbound_ms, bench.reach, bench.field)
-    prices.budget_ms = (clock.max_td_ms - weigh_ways(tables, layout, course.relay)) * prices.budget_share
-    if first:
-        _time_roughly(bench, 0.0)
-    # Blocks and the waits at links depend on each other. Between epochs they only have to follow.
-    for _ in range(4 if first and linked else 1):
-        if linked and prices.best_rate:
-            _time_roughly(bench, min(prices.best_rate, rate, _ceiling(bench)))
-        solve_blocks(tables.constants, layout.shards, bench.prices, 0.5 if linked else 1.0)
-        rate = min(prices.best_rate, _ceiling(bench))
-    _time_roughly(bench, rate)
-    if linked:
-        price_links(prices, layout.shards, layout.links, layout.uses, first)
-    return rate
+def _price_links(rates: Record, shards: Records, links: Records, uses: Records, memory: float) -> None:
+    """Give each link a toll for a byte: for nearing its capacity, and for the waits that it causes.
+
+    Links join the soft minimum that stands for TP. The fuller they are, the less the shards' costs weigh.
+    """
+    total = 1.0
+    for number in range(len(links)):
+        total += _fullness(rates, links[number])
+    weight = max(1 / total, LEAST_SHARDS_WEIGHT)
+    for number in range(len(links)):
+        link, waits_ms = links[number], 0.0
+        for index in range(len(shards)):
+            waits_ms += shards[index].load * uses[index, number].wait_ms * (uses[index, number].copies > 0)
+        worth = _fullness(rates, link) / total + weight * rates.delay * WAITS_PER_ROUND * waits_ms
+        link.toll = memory * link.toll + (1 - memory) * worth / max(link.crossing, 1e-300)
+    rates.shards_weight = memory * rates.shards_weight + (1 - memory) * weight
 
 
-@part
-def _time_roughly(bench: Bench, rate: float) -> None:
-    never = bool(0)  # Numba would compile `time_at` once more for a literal.
-    time_at(bench.tables, bench.layout, rate, never, never)
-
-
-@part
-def _ceiling(bench: Bench) -> float:
-    layout = bench.layout
-    return links_rate(bench.tables.constants, layout.shards, layout.links, layout.uses)
+@inner
+def _fullness(rates: Record, link: Record) -> float:
+    return float(min(rates.rate * link.crossing * link.whole_byte_ms, 1e3) ** LINK_SHARPNESS)

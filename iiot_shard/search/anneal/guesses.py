@@ -6,23 +6,26 @@ step is worth working out.
 
 from iiot_shard.compiled import Record, Records, inner, part
 from iiot_shard.model.quorums import quorum, tolerated
+from iiot_shard.model.rounds.sending import sending_ms
 from iiot_shard.scenario.settings import MIN_SHARD_SIZE
-from iiot_shard.search.anneal.bench import Bench
+from iiot_shard.search.anneal.bounds import LARGEST, SUM
+from iiot_shard.search.anneal.shard_costs import weight_in
+from iiot_shard.search.anneal.workspace import TRIAL, Workspace
 
 
 @part
-def guess_shard(bench: Bench, side: int) -> bool:
+def guess_shard(space: Workspace, side: int) -> bool:
     """Fill in the side's trial shard. False if it would have too few members."""
-    layout, nodes, index = bench.layout, bench.tables.nodes, bench.sides[side].shard
-    bench.trial[side] = old = layout.shards[index]
-    new, alone = bench.trial[side], 1 - bench.tables.constants[0].cross_share
+    layout, nodes, index = space.layout, space.tables.nodes, space.sides[side].shard
+    space.trial[side] = old = layout.shards[index]
+    new, alone = space.trial[side], 1 - space.tables.constants[0].cross_share
     # Near the saddle point of the tail, a member multiplies the failure by 1 + its risk / tilt,
     # and one more tolerated fault multiplies it by the tilt.
     breaking = tolerated(old.size) + 1
     tilt = max(old.exposure * (old.size - breaking) / breaking, 1e-12)
     brought, exposures = 0.0, old.exposure * old.size
-    for i in range(bench.step[0].changes):
-        change = bench.changes[i]
+    for i in range(space.step[0].changes):
+        change = space.changes[i]
         node, was, now = nodes[change.node], change.shard == index, change.target == index
         brought += (now - was) * (node.traffic - alone * node.own)
         seats = now * layout.votes[change.node] - was * change.votes
@@ -32,22 +35,39 @@ def guess_shard(bench: Bench, side: int) -> bool:
     if new.size < MIN_SHARD_SIZE:
         return False
     new.load = max(old.load + brought * (1 - old.paired / (old.load + old.paired + 1e-300)), 0.0)
-    if bench.sides[side].reseated:
+    if space.sides[side].reseated:
         new.failure *= tilt ** (tolerated(new.size) + 1 - breaking)
         new.exposure, new.quorum = exposures / new.size, quorum(new.size)
-        new.silent = min(bench.tables.constants[0].silent, tolerated(new.size))
-        new.leader = old.leader if bench.step[0].leader < 0 else bench.step[0].leader
-        rank_by_speed(bench, side, _spared(new) + 1)
-        guess_round(bench, side)
+        new.silent = min(space.tables.constants[0].silent, tolerated(new.size))
+        new.leader = old.leader if space.step[0].leader < 0 else space.step[0].leader
+        rank_by_speed(space, side, _spared(new) + 1)
+        guess_round(space, side)
     return True
 
 
 @part
-def guess_round(bench: Bench, side: int) -> None:
+def guess_totals(space: Workspace, side: int) -> None:
+    """Of the nodes' weights. Sums are exact; the largest is taken as 0 if its node leaves."""
+    index = space.sides[side].shard
+    for row in range(len(space.bounds)):
+        source, total = space.bounds[row].source, space.totals[index, row]
+        for i in range(space.step[0].changes if source >= SUM else 0):
+            change = space.changes[i]
+            weight = space.weights[row, change.node]
+            before = (change.shard == index) * weight_in(source, weight, index, change.votes > 0)
+            after = (change.target == index) * weight_in(
+                source, weight, index, space.layout.votes[change.node]
+            )
+            total = total + after - before if source < LARGEST else max(after, total * (before < total))
+        space.totals[TRIAL + side, row] = total
+
+
+@part
+def guess_round(space: Workspace, side: int) -> None:
     """From the trial shard's leader, its slowest member, and the slowest that a quorum needs."""
-    nodes, fixed = bench.tables.nodes, bench.tables.constants[0]
-    old, new = bench.layout.shards[bench.sides[side].shard], bench.trial[side]
-    before, after = bench.by_speed[old.start :], bench.ranked[side]
+    nodes, fixed = space.tables.nodes, space.tables.constants[0]
+    old, new = space.layout.shards[space.sides[side].shard], space.trial[side]
+    before, after = space.by_speed[old.start :], space.ranked[side]
     old_votes_ms, old_slope_ms, old_send_ms = _rough(nodes, fixed, old, before[_spared(old)])
     votes_ms, slope_ms, send_ms = _rough(nodes, fixed, new, after[_spared(new)])
     new.slope_ms = old.slope_ms * slope_ms / old_slope_ms
@@ -67,7 +87,7 @@ def _spared(shard: Record) -> int:
 def _rough(nodes: Records, fixed: Record, shard: Record, awaited: int) -> tuple[float, float, float]:
     """A round's time for votes, its time for each transaction, and the sending in that."""
     leader, check_ms = nodes[shard.leader], nodes[awaited].check_ms
-    send_ms = (shard.size - 1 + fixed.readers) * fixed.tx_bytes * leader.byte_ms
+    send_ms = sending_ms(fixed, shard.size, leader.byte_ms, 1.0, 0.0)
     return (
         shard.quorum * (fixed.prepare_checks * check_ms + fixed.commit_checks * leader.check_ms),
         send_ms + fixed.checks_before_send * leader.check_ms + fixed.follower_checks * check_ms,
@@ -76,18 +96,18 @@ def _rough(nodes: Records, fixed: Record, shard: Record, awaited: int) -> tuple[
 
 
 @part
-def rank_by_speed(bench: Bench, side: int, wanted: int) -> None:
+def rank_by_speed(space: Workspace, side: int, wanted: int) -> None:
     """List at least the `wanted` slowest members of the side's shard after the step, the slowest first."""
-    layout, nodes, index = bench.layout, bench.tables.nodes, bench.sides[side].shard
-    old, ranked, count = layout.shards[index], bench.ranked[side], 0
+    layout, nodes, index = space.layout, space.tables.nodes, space.sides[side].shard
+    old, ranked, count = layout.shards[index], space.ranked[side], 0
     for i in range(old.size):
-        ranked[count] = node = bench.by_speed[old.start + i]
+        ranked[count] = node = space.by_speed[old.start + i]
         count += (layout.shard_of[node] == index) & layout.votes[node]
         if count == wanted:
             break
-    for i in range(bench.step[0].changes):
-        node, place = bench.changes[i].node, count
-        if bench.changes[i].target == index and layout.votes[node]:
+    for i in range(space.step[0].changes):
+        node, place = space.changes[i].node, count
+        if space.changes[i].target == index and layout.votes[node]:
             while place and nodes[ranked[place - 1]].check_ms < nodes[node].check_ms:
                 ranked[place] = ranked[place - 1]
                 place -= 1

@@ -1,21 +1,22 @@
 """Compiled: what the relay would cost each node, for each site that its leader might be at."""
 
 from iiot_shard.arrays import Floats
-from iiot_shard.compiled import borrowed, kernel
+from iiot_shard.compiled import part
 from iiot_shard.model.tables import Layout, Tables
 from iiot_shard.model.traffic import add_to
 
 
-@kernel
-def fill_relay_field(given: Tables, laid: Layout, inbound: Floats, reached: Floats, felt: Floats) -> None:
+@part
+def fill_relay_field(
+    tables: Tables, layout: Layout, inbound_ms: Floats, reach: Floats, field: Floats
+) -> None:
     """Costs O((nodes + flows) x sites).
 
-    `inbound` is the latency table transposed. The other two have a row for each flow end and a column for
+    `inbound_ms` is the latency table transposed. The other two have a row for each flow end and a column for
     each site. `reach[e, s]` becomes the summed latency from site s to the leaders of end e's nodes, and
     `field[e, s]` the relay cost of the flows of one of those nodes if its leader were at s. The way back is
     priced as the way out. Row 0 stands for the partners of the nodes' own traffic.
     """
-    tables, layout, inbound_ms, reach, field = borrowed((given, laid, inbound, reached, felt))
     nodes, flows = tables.nodes, tables.flows
     for end in range(len(field)):
         for site in range(field.shape[1]):

@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iiot_shard.arrays import Floats, Ints
+from iiot_shard.arrays import Flags, Floats, Ints
 from iiot_shard.compiled import Records
 from iiot_shard.model.evaluator import Evaluator
+from iiot_shard.model.exposure import risk_columns
 from iiot_shard.model.rules import bundle_of
+from iiot_shard.scenario.scenario import Scenario
 
 TIES = np.dtype(
     [
@@ -15,8 +17,13 @@ TIES = np.dtype(
         ("next", np.int64),  # in a ring through them
         ("barred", np.int64),  # 1 if it may not lead
         ("optional", np.int64),  # 1 if the search chooses whether it votes
-        ("struck", np.int64),  # where its outages begin in `Placement.strikes`, and end
-        ("struck_end", np.int64),
+        ("organisation", np.int64),  # of its peer, as one bit; 0 if it runs none
+        (
+            "parts",
+            np.int64,
+        ),  # where its parts begin in `Placement.listed`, then its sets, and where those end
+        ("sets", np.int64),
+        ("end", np.int64),
         ("home", np.int64),  # its shard today when re-planning; else -1
         ("site_rank", np.int64),  # its place in the two orders below, and the node at this place of each
         ("speed_rank", np.int64),
@@ -25,26 +32,44 @@ TIES = np.dtype(
     ]
 )
 CAP = np.dtype([("members", np.int64), ("share", float)])
-OUTAGE = np.dtype(
-    [("spared", float), ("struck", float)]
-)  # 1 / each part's traffic; 0 if it has none or is down
+# A part is the nodes that still reach each other in an outage. If `inverse`, those listed are outside it.
+PART = np.dtype([("inverse", np.int64), ("scale", float)])  # scale is 1 / its traffic
 
 
 class Placement(NamedTuple):
-    """`values[cap, node]` numbers the node's value from 1; 0 is not capped. `apart` lists are caps of 1."""
+    """The rules, the outages and the shared risks. Values are numbered from 1, and 0 is none."""
 
     ties: Records
     caps: Records
     values: Ints
+    """By cap and node. `apart` lists are caps of 1."""
     min_size: int
     max_size: int
-    outages: Records
-    strikes: Ints
+    endorsements: int
+    replans: bool
+    parts: Records
+    in_part: Flags
+    listed: Ints
+    """For each node, its parts and then its sets of `keep_within`."""
+    shared: Ints
+    """By column and node, the values that have a risk. It is empty where `[groups]` are the only ones."""
+    shared_risk: Floats
+
+    def counters(self) -> int:
+        """How many counts the kernels need as scratch space."""
+        return int(
+            max(
+                2 * self.listed.max(initial=0) + 2,
+                self.values.max(initial=0) + 1,
+                len(self.shared_risk),
+                len(self.parts),
+            )
+        )
 
 
 def build_placement(evaluator: Evaluator, home: Ints | None = None) -> Placement:
     """Lay out the scenario's rules. `home` is each node's shard today, for counting moves."""
-    scenario = evaluator.scenario
+    scenario, peers = evaluator.scenario, evaluator.scenario.peers
     count, rules = scenario.size, scenario.rules
     ties = np.zeros(count, TIES)
     ties["first"] = first = bundle_of(scenario)
@@ -69,30 +94,40 @@ def build_placement(evaluator: Evaluator, home: Ints | None = None) -> Placement
             values.append(row := np.zeros(count, np.int64))
         row[list(apart)] = number
     table = np.array(values, np.int64).reshape(len(values), count)
+    if peers:
+        ties["organisation"] = peers.on << peers.organisation_of % 62
+    sizes = rules.min_shard_size, rules.max_shard_size or count, peers.endorsements if peers else 0
+    parts = _parts(evaluator, ties)
     return Placement(
-        ties,
-        np.array(caps, CAP),
-        table,
-        rules.min_shard_size,
-        rules.max_shard_size or count,
-        *_outages(evaluator, ties),
+        ties, np.array(caps, CAP), table, *sizes, home is not None, *parts, *shared_risks(scenario)
     )
 
 
-def _outages(evaluator: Evaluator, ties: Records) -> tuple[Records, Ints]:
-    """The outages that a limit on survival makes count, and for each node those that strike it."""
-    if not evaluator.scenario.limits.min_survival:
-        return np.zeros(0, OUTAGE), np.zeros(0, np.int64)
-    part_of, origin = evaluator.outages.part_of, evaluator.tables.nodes["origin"]
-    outages = np.zeros(len(part_of), OUTAGE)
-    for part, name in enumerate(("spared", "struck")):
-        traffic = (part_of == part) @ origin
-        outages[name] = np.divide(1, traffic, out=np.zeros_like(traffic), where=traffic > 0)
-    nodes, strikes = np.nonzero(part_of.T)
-    ties["struck"], ties["struck_end"] = (
-        np.searchsorted(nodes, np.arange(len(ties)), side) for side in ("left", "right")
-    )
-    return outages, np.ascontiguousarray(strikes)
+def shared_risks(scenario: Scenario) -> tuple[Ints, Floats]:
+    """The last two fields of `Placement`."""
+    values, risks = [], [0.0]
+    for column in risk_columns(scenario) if scenario.shared_risks else ():
+        values.append((column.value_of + len(risks)) * (column.value_of >= 0))
+        risks += column.probability.tolist()
+    return np.array(values, np.int64).reshape(-1, scenario.size), np.array(risks)
+
+
+def _parts(evaluator: Evaluator, ties: Records) -> tuple[Records, Flags, Ints]:
+    """The parts with traffic that a limit on survival makes count, and each node's parts and sets."""
+    scenario, origin = evaluator.scenario, evaluator.tables.nodes["origin"]
+    outages = evaluator.outages.part_of if scenario.limits.min_survival else ()
+    found = [(part == 0, part_of == part) for part_of in outages for part in range(part_of.max() + 1)]
+    found = [(inverse, inside) for inverse, inside in found if inside @ origin > 0]
+    parts = np.array([(inverse, 1 / (inside @ origin)) for inverse, inside in found], PART)
+    in_part = np.array([inside for _, inside in found], bool).reshape(-1, len(ties))
+    lists = [np.flatnonzero(inside != inverse) for inverse, inside in found]
+    lists += [np.array(nodes, np.int64) for nodes in scenario.rules.keep_within]
+    numbers = np.repeat(np.arange(len(lists)), [len(nodes) for nodes in lists])
+    keys = 2 * np.concatenate([np.empty(0, np.int64), *lists]) + (numbers >= len(parts))
+    order = np.argsort(keys, kind="stable")
+    for offset, name in enumerate(("parts", "sets", "end")):
+        ties[name] = np.searchsorted(keys[order], 2 * np.arange(len(ties)) + offset)
+    return parts, in_part, numbers[order]
 
 
 def site_tour(latency_ms: Floats, start: int) -> Ints:

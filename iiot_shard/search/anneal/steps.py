@@ -3,125 +3,142 @@
 from math import inf, log
 
 from iiot_shard.arrays import Floats, Ints
-from iiot_shard.compiled import Record, borrowed, inner, kernel, part
+from iiot_shard.compiled import Record, inner, part
 from iiot_shard.model.risk import weigh_risk
 from iiot_shard.model.rounds.margins import add_margin
-from iiot_shard.model.rounds.timing import time_round
+from iiot_shard.model.rounds.timing import NO, YES, time_round
 from iiot_shard.model.traffic import weigh_load
 from iiot_shard.scenario.settings import MIN_SHARD_SIZE
-from iiot_shard.search.anneal.bench import GUESSED, LEAD, LUCK, SPARED, STRUCK, TOTAL, TRIAL, WEIGHED, Bench
-from iiot_shard.search.anneal.block_sizes import needed_block
-from iiot_shard.search.anneal.energy import (
-    RULE_PRICE,
-    count_excess,
-    loss_energy,
-    risk_energy,
-    shard_cost,
-    shard_hazard,
-    weigh_distance,
-    weigh_losses,
-    weigh_relay,
-    weigh_tolls,
-)
-from iiot_shard.search.anneal.guesses import guess_round, guess_shard, rank_by_speed
+from iiot_shard.search.anneal.block_sizes import largest_block, needed_block
+from iiot_shard.search.anneal.bounds import OUTAGES, SPEED, energy_of, is_missed, ratio_of, term_of
+from iiot_shard.search.anneal.guesses import guess_round, guess_shard, guess_totals, rank_by_speed
 from iiot_shard.search.anneal.proposals import elect, fraction, propose
+from iiot_shard.search.anneal.shard_costs import shard_figure, weigh_nodes
+from iiot_shard.search.anneal.shared_risks import estimate_failure
+from iiot_shard.search.anneal.workspace import (
+    GUESSED,
+    LEAD,
+    LUCK,
+    PLAN,
+    STOPPED,
+    STRANDED,
+    TRIAL,
+    WEIGHED,
+    Workspace,
+)
+from iiot_shard.search.tuning import BOLD_SHARE, MEMORY, MISS_STEP, RETIME, RULE_PRICE, SLACK
 
-# A step is given up if it could not pass with this many times the mean error in its favour. So many steps
-# are worked out whatever is expected of them: the first, which show the error, and a share of the rest.
-SLACK, FIRST_STEPS, BOLD_SHARE = 4.0, 8, 0.02
-MEMORY = 200  # steps, over which an error is averaged
-RETIME = 0.03  # a shard is timed again if the block that it needs is this far from the one it was timed with
+
+@part
+def take_step(space: Workspace, draw: Floats) -> None:
+    """Try one step, once stock has been taken."""
+    for row in range(len(space.bounds)):
+        space.bounds[row].missed_steps += is_missed(space.bounds[row])
+    if propose(space, draw):
+        if (
+            _worth_weighing(space, draw)
+            and _seat_trials(space)
+            and _worth_timing(space, draw)
+            and _passes_timed(space)
+        ):
+            _keep(space)
+        else:
+            _undo(space)
+
+
+@part
+def take_stock(space: Workspace) -> None:
+    """Work out every row's value, energy and ratio anew, at the present prices."""
+    shards, fixed, rates, lost = space.layout.shards, space.tables.constants[0], space.rates[0], space.lost
+    for number in range(lost.shape[1]):
+        lost[PLAN, number, STOPPED] = lost[PLAN, number, STRANDED] = 0.0
+    for index in range(len(shards)):
+        shard, members = shards[index], space.layout.members[shards[index].start :]
+        shard.anchor = space.tables.nodes[shard.leader].site
+        if len(space.placement.shared):
+            _weigh_failure(space, members, shard)
+        weigh_nodes(space, members, shard, index, index)
+        for number in range(lost.shape[1]):
+            for kind in (STOPPED, STRANDED):
+                lost[PLAN, number, kind] += lost[index, number, kind]
+    space.step[0].sides = 0
+    for row in range(len(space.bounds)):
+        bound = space.bounds[row]
+        bound.value = bound.ratio = bound.missed_steps = 0
+        for index in range(len(shards)):
+            if not shards[index].held:
+                figure = shard_figure(bound.source, fixed, rates, shards[index], space.totals[index, row])
+                space.terms[index, row] = term_of(bound, figure)
+                bound.value += space.terms[index, row]
+                bound.ratio = (
+                    ratio_of(bound, bound.value)
+                    if bound.summed
+                    else max(bound.ratio, ratio_of(bound, figure))
+                )
+        if bound.source == SPEED:
+            bound.ratio = rates.shortfall * bound.scale
+            bound.value = log(bound.ratio)
+        elif bound.source == OUTAGES:
+            bound.value = _losses(space, bound.limit, NO)
+            bound.ratio = 1 + bound.value
+        bound.energy = energy_of(bound, bound.value)
+
+
+@part
+def _worth_weighing(space: Workspace, draw: Floats) -> bool:
+    """Guess the changed shards, and say whether the step could pass. Most steps end here."""
+    step = space.step[0]
+    step.unforeseen = False
+    for side in range(step.sides):
+        if not guess_shard(space, side):
+            return False
+        guess_totals(space, side)
+        step.unforeseen |= space.trial[side].excess > 0
+        step.unforeseen |= len(space.placement.shared) > 0 and space.sides[side].reseated > 0
+    for row in range(len(space.bounds)):
+        bound = space.bounds[row]
+        bound.trial_value = bound.value
+        step.unforeseen |= bound.source == OUTAGES and bound.value > 0
+    step.allowance = -space.rates[0].temperature * log(draw[LUCK] + 1e-300)
+    _price_trials(space)
+    return bool(step.unforeseen) or _within(
+        space, draw, _slack(space.errors[GUESSED]) + _slack(space.errors[WEIGHED])
+    )
+
+
+@part
+def _price_trials(space: Workspace) -> None:
+    """Fill in the trial shards' terms, each row's value and energy after the step, and the step's rise."""
+    step, fixed, rates = space.step[0], space.tables.constants[0], space.rates[0]
+    step.rise = 0.0
+    for side in range(step.sides):
+        step.rise += RULE_PRICE * (
+            space.trial[side].excess - space.layout.shards[space.sides[side].shard].excess
+        )
+    for row in range(len(space.bounds)):
+        bound = space.bounds[row]
+        if bound.source != OUTAGES:
+            value = bound.value
+            for side in range(step.sides):
+                figure = shard_figure(
+                    bound.source, fixed, rates, space.trial[side], space.totals[TRIAL + side, row]
+                )
+                space.terms[TRIAL + side, row] = term = term_of(bound, figure)
+                value += term - space.terms[space.sides[side].shard, row]
+            # Rounding must not take a sum below 0.
+            bound.trial_value = value if bound.source == SPEED else max(value, 1e-12 * bound.value)
+        bound.trial_energy = energy_of(bound, bound.trial_value)
+        step.rise += bound.trial_energy - bound.energy
+
+
+@part
+def _within(space: Workspace, draw: Floats, slack: float) -> bool:
+    return fraction(draw[LEAD] * 64) < BOLD_SHARE or not space.step[0].rise - slack > space.step[0].allowance
 
 
 @inner
-def take_steps(given: Bench, all_draws: Floats) -> None:
-    """Try one step for each row of `all_draws`, once stock has been taken."""
-    bench, draws = borrowed((given, all_draws))
-    for row in range(len(draws)):
-        draw = draws[row]
-        bench.prices[0].unsafe_steps += bench.prices[0].hazard > 1
-        if propose(bench, draw):
-            if (
-                _worth_weighing(bench, draw)
-                and _seat_trials(bench)
-                and _worth_timing(bench, draw)
-                and _passes_timed(bench)
-            ):
-                _keep(bench)
-            else:
-                _undo(bench)
-
-
-@kernel
-def take_stock(given: Bench) -> None:
-    """Count the plan's moves, risk and losses, and cost its shards at the present prices."""
-    bench = borrowed(given)
-    layout, prices, total = bench.layout, bench.prices[0], bench.lost[TOTAL]
-    prices.hazard = prices.moves = prices.unsafe_steps = prices.loss = 0
-    for node in range(len(layout.shard_of)):
-        prices.moves += layout.votes[node] and 0 <= bench.placement.ties[node].home != layout.shard_of[node]
-    for index in range(len(layout.shards)):
-        shard = layout.shards[index]
-        shard.anchor = bench.tables.nodes[shard.leader].site
-        count_excess(bench, layout.members[shard.start :], shard)
-        _weigh_ways(bench, layout.members[shard.start :], shard, index)
-        shard.cost = shard_cost(bench.tables.constants[0], prices, shard)
-        prices.hazard += shard_hazard(prices, shard)
-    for outage in range(len(total)):
-        for half in (SPARED, STRUCK):
-            total[outage, half] = 0.0
-            for index in range(len(layout.shards)):
-                total[outage, half] += bench.lost[index, outage, half]
-            prices.loss += loss_energy(prices, total[outage, half])
-
-
-@part
-def _weigh_ways(bench: Bench, members: Ints, shard: Record, row: int) -> None:
-    weigh_relay(bench, members, shard)
-    weigh_distance(bench, members, shard)
-    weigh_tolls(bench, members, shard)
-    weigh_losses(bench, members, shard, row)
-
-
-@part
-def _worth_weighing(bench: Bench, draw: Floats) -> bool:
-    """Guess the changed shards, and say whether the step could pass. Most steps end here."""
-    step, prices = bench.step[0], bench.prices[0]
-    if step.moves > max(prices.max_moves, prices.moves):
-        return False
-    step.loss, step.mends = prices.loss, prices.loss > 0
-    for side in range(step.sides):
-        if not guess_shard(bench, side):
-            return False
-        step.mends |= bench.trial[side].excess > 0
-    step.allowance = -prices.temperature * log(draw[LUCK] + 1e-300)
-    step.allowance += prices.move_price * (prices.moves - step.moves)
-    step.allowance += RULE_PRICE * (max(prices.moves, prices.max_moves) - max(step.moves, prices.max_moves))
-    _price_trials(bench)
-    return bool(step.mends) or _within(bench, draw, _slack(bench, GUESSED) + _slack(bench, WEIGHED))
-
-
-@part
-def _price_trials(bench: Bench) -> None:
-    """Cost the trial shards, and fill in the step's hazard and rise."""
-    step, prices = bench.step[0], bench.prices[0]
-    step.hazard, step.rise = prices.hazard, prices.loss_price * (step.loss - prices.loss)
-    for side in range(step.sides):
-        old, new = bench.layout.shards[bench.sides[side].shard], bench.trial[side]
-        new.cost = shard_cost(bench.tables.constants[0], prices, new)
-        step.hazard += shard_hazard(prices, new) - shard_hazard(prices, old)
-        step.rise += new.cost - old.cost
-    step.rise += prices.hazard_price * (risk_energy(step.hazard) - risk_energy(prices.hazard))
-
-
-@part
-def _within(bench: Bench, draw: Floats, slack: float) -> bool:
-    return fraction(draw[LEAD] * 64) < BOLD_SHARE or not bench.step[0].rise - slack > bench.step[0].allowance
-
-
-@part
-def _slack(bench: Bench, stage: int) -> float:
-    return SLACK * bench.errors[stage].mean if bench.errors[stage].count >= FIRST_STEPS else inf
+def _slack(error: Record) -> float:
+    return SLACK * error.mean if error.count >= 2 * SLACK else inf
 
 
 @inner
@@ -131,19 +148,19 @@ def _learn(error: Record, gain: float) -> None:
 
 
 @part
-def _seat_trials(bench: Bench) -> bool:
+def _seat_trials(space: Workspace) -> bool:
     """List each changed shard's members, then its clients. False if a shard has no room for them."""
-    layout, step, fits = bench.layout, bench.step[0], True
+    layout, step, fits = space.layout, space.step[0], True
     for side in range(step.sides):
-        index, members, count = bench.sides[side].shard, bench.seats[side], 0
-        old, new = layout.shards[index], bench.trial[side]
+        index, members, count = space.sides[side].shard, space.seats[side], 0
+        old, new = layout.shards[index], space.trial[side]
         for votes in (True, False):
             new.size = count
             for i in range(old.headcount):
                 members[count] = node = layout.members[old.start + i]
                 count += (layout.shard_of[node] == index) & (layout.votes[node] == votes)
             for i in range(step.changes):
-                change = bench.changes[i]
+                change = space.changes[i]
                 members[count] = change.node
                 count += change.shard != change.target == index and layout.votes[change.node] == votes
         new.headcount = count
@@ -152,95 +169,110 @@ def _seat_trials(bench: Bench) -> bool:
 
 
 @part
-def _worth_timing(bench: Bench, draw: Floats) -> bool:
-    """Weigh the changed shards, and say whether the step could still pass."""
-    step = bench.step[0]
+def _worth_timing(space: Workspace, draw: Floats) -> bool:
+    """Weigh all of the changed shards but their rounds, and say whether the step could still pass."""
+    tables, step, guessed = space.tables, space.step[0], space.step[0].rise
     for side in range(step.sides):
-        _weigh_trial(bench, side, draw)
-    step.loss, guessed = _sum_losses(bench, False), step.rise
-    _price_trials(bench)
-    if not step.mends:
-        _learn(bench.errors[GUESSED], guessed - step.rise)
-    return _within(bench, draw, _slack(bench, WEIGHED))
+        new, members = space.trial[side], space.seats[side]
+        if step.leader < 0:
+            if space.sides[side].reseated:
+                elect(space, side, draw)
+                guess_round(space, side)
+                _weigh_failure(space, members, new)
+            weigh_load(
+                tables.nodes,
+                tables.flows,
+                tables.flow_start,
+                tables.constants[0],
+                members,
+                new,
+                space.layout.counts,
+            )
+        weigh_nodes(space, members, new, space.sides[side].shard, TRIAL + side)
+    for row in range(len(space.bounds)):
+        if space.bounds[row].source == OUTAGES:
+            space.bounds[row].trial_value = _losses(space, space.bounds[row].limit, NO)
+    _price_trials(space)
+    if not step.unforeseen:
+        _learn(space.errors[GUESSED], guessed - step.rise)
+    return _within(space, draw, _slack(space.errors[WEIGHED]))
 
 
 @part
-def _weigh_trial(bench: Bench, side: int, draw: Floats) -> None:
-    """Fill in all of a changed shard but its round."""
-    tables, layout, new, members = bench.tables, bench.layout, bench.trial[side], bench.seats[side]
-    if bench.step[0].leader < 0:
-        if bench.sides[side].reseated:
-            elect(bench, side, draw)
-            guess_round(bench, side)
-            weigh_risk(tables.nodes, members, new, layout.work)
-        weigh_load(
-            tables.nodes, tables.flows, tables.flow_start, tables.constants[0], members, new, layout.counts
+def _weigh_failure(space: Workspace, members: Ints, shard: Record) -> None:
+    nodes, placement, layout = space.tables.nodes, space.placement, space.layout
+    if len(placement.shared):
+        estimate_failure(
+            nodes, placement.shared, placement.shared_risk, members, shard, layout.counts, layout.work[0]
         )
-    if bench.sides[side].reseated:
-        count_excess(bench, members, new)
-    _weigh_ways(bench, members, new, TRIAL + side)
+    else:
+        weigh_risk(nodes, members, shard, layout.work)
 
 
 @part
-def _sum_losses(bench: Bench, keep: bool) -> float:
-    """The plan's energy for its losses in outages, after the step. With `keep`, they become the plan's."""
-    lost, energy = bench.lost, 0.0
-    for outage in range(lost.shape[1]):
-        for half in (SPARED, STRUCK):
-            total = lost[TOTAL, outage, half]
-            for side in range(bench.step[0].sides):
-                index = bench.sides[side].shard
-                total += lost[TRIAL + side, outage, half] - lost[index, outage, half]
-                if keep:
-                    lost[TOTAL, outage, half], lost[index, outage, half] = (
-                        total,
-                        lost[TRIAL + side, outage, half],
-                    )
-            energy += loss_energy(bench.prices[0], total)
-    return energy
+def _losses(space: Workspace, most: float, keep: bool) -> float:
+    """The penalty for each part that loses more than `most` after the step. With `keep`, it is made."""
+    lost, penalty = space.lost, 0.0
+    for number in range(lost.shape[1]):
+        stopped, stranded = lost[PLAN, number, STOPPED], lost[PLAN, number, STRANDED]
+        for side in range(space.step[0].sides):
+            old, new = lost[space.sides[side].shard, number], lost[TRIAL + side, number]
+            stopped, stranded = (
+                stopped + new[STOPPED] - old[STOPPED],
+                stranded + new[STRANDED] - old[STRANDED],
+            )
+            if keep:
+                old[STOPPED], old[STRANDED] = new[STOPPED], new[STRANDED]
+                lost[PLAN, number, STOPPED], lost[PLAN, number, STRANDED] = stopped, stranded
+        penalty += MISS_STEP + stopped - most + stranded if stopped > most else 0.0
+    return penalty
 
 
 @part
-def _passes_timed(bench: Bench) -> bool:
+def _passes_timed(space: Workspace) -> bool:
     """Time each reseated shard at the block it seems to need, and again if that turns out to be far off.
 
     The step is given up as soon as it cannot pass, however well the other shard turns out.
     """
-    tables, fixed, prices, step = bench.tables, bench.tables.constants[0], bench.prices[0], bench.step[0]
+    tables, fixed, rates, step = space.tables, space.tables.constants[0], space.rates[0], space.step[0]
     expected, hopeful = step.rise, True
     for attempt in range(2):
         for side in range(step.sides):
-            new, own = bench.trial[side], bench.sides[side]
-            block = needed_block(fixed, new, prices.rate)
+            new, own = space.trial[side], space.sides[side]
+            block = needed_block(fixed, new, rates.rate, largest_block(fixed, rates, new))
             if hopeful and ((own.reseated and not attempt) or abs(block - new.block) > RETIME * block):
-                new.block, before = block, new.cost
-                time_round(tables, bench.layout, own.shard, bench.seats[side], new, False)
-                add_margin(tables.nodes, fixed, bench.seats[side], new)
-                new.cost = shard_cost(fixed, prices, new)
-                step.rise += new.cost - before
+                new.block = block
+                time_round(tables, space.layout, own.shard, space.seats[side], new, NO)
+                add_margin(tables.nodes, fixed, space.seats[side], new)
+                _price_trials(space)
                 untimed = not attempt and side + 1 < step.sides
-                hopeful = step.rise - (_slack(bench, WEIGHED) if untimed else 0.0) <= step.allowance
-    if bench.sides[0].reseated or bench.sides[1].reseated:
-        _learn(bench.errors[WEIGHED], expected - step.rise)
+                hopeful = step.rise - (_slack(space.errors[WEIGHED]) if untimed else 0.0) <= step.allowance
+    if space.sides[0].reseated or space.sides[1].reseated:
+        _learn(space.errors[WEIGHED], expected - step.rise)
     return bool(step.rise <= step.allowance)
 
 
 @part
-def _keep(bench: Bench) -> None:
-    step, prices = bench.step[0], bench.prices[0]
-    prices.hazard, prices.moves, prices.loss = step.hazard, step.moves, _sum_losses(bench, True)
-    for side in range(step.sides):
-        new = bench.trial[side]
-        rank_by_speed(bench, side, new.size)
+def _keep(space: Workspace) -> None:
+    _losses(space, inf, YES)
+    for row in range(len(space.bounds)):
+        bound = space.bounds[row]
+        bound.value, bound.energy = bound.trial_value, bound.trial_energy
+    for side in range(space.step[0].sides):
+        new, index = space.trial[side], space.sides[side].shard
+        rank_by_speed(space, side, new.size)
+        space.layout.shards[index] = new
         for i in range(new.size):
-            bench.by_speed[new.start + i] = bench.ranked[side, i]
-        bench.layout.shards[bench.sides[side].shard] = new
+            space.by_speed[new.start + i] = space.ranked[side, i]
         for i in range(new.headcount):
-            bench.layout.members[new.start + i] = bench.seats[side, i]
+            space.layout.members[new.start + i] = space.seats[side, i]
+        for row in range(len(space.bounds)):
+            space.terms[index, row] = space.terms[TRIAL + side, row]
+            space.totals[index, row] = space.totals[TRIAL + side, row]
 
 
 @part
-def _undo(bench: Bench) -> None:
-    for i in range(bench.step[0].changes - 1, -1, -1):
-        change = bench.changes[i]
-        bench.layout.shard_of[change.node], bench.layout.votes[change.node] = change.shard, change.votes
+def _undo(space: Workspace) -> None:
+    for i in range(space.step[0].changes - 1, -1, -1):
+        change = space.changes[i]
+        space.layout.shard_of[change.node], space.layout.votes[change.node] = change.shard, change.votes

@@ -16,9 +16,7 @@ from iiot_shard.model.plan import Plan
 from iiot_shard.search.anneal.local_search import LocalSearch
 from iiot_shard.search.goal import Goal
 from iiot_shard.search.starts import repair
-
-OVERLAP = 0.12  # two shards are in one part if they share this much of the smaller one's members and traffic
-LEAST_GAIN = 1e-4  # in log throughput
+from iiot_shard.search.tuning import COLD, OVERLAP
 
 
 def inherit(
@@ -33,11 +31,7 @@ def inherit(
             continue
         count = max(own.max(), other.max()) + 1
         gains = np.bincount(own, costs, count) - np.bincount(other, price(donor), count)
-        better = (
-            (gains > LEAST_GAIN)
-            & (np.bincount(own, minlength=count) > 0)
-            & (np.bincount(other, minlength=count) > 0)
-        )
+        better = (gains > COLD) & np.isin(np.arange(count), own) & np.isin(np.arange(count), other)
         if better.any():
             child = _grafted(local, child, donor, better[own], better[other], rng)
             costs = price(child)

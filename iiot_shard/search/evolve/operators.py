@@ -5,7 +5,6 @@ scales. Leaders and block sizes follow from both.
 """
 
 from collections.abc import Sequence
-from math import exp, log
 
 import numpy as np
 
@@ -13,12 +12,12 @@ from iiot_shard.arrays import Floats, Ints
 from iiot_shard.model.figures import SIP_FLOOR
 from iiot_shard.model.plan import Plan, ScoredPlan
 from iiot_shard.search.anneal.local_search import LocalSearch
-from iiot_shard.search.evolve.reshaping import resized
+from iiot_shard.search.evolve.reshaping import recount
 from iiot_shard.search.goal import Goal, users_goal
-from iiot_shard.search.starts import repair, thrifty_sizes
+from iiot_shard.search.starts import repair
+from iiot_shard.search.tuning import DEAR, FEATURE_STD, MUTATION_STD, NOISE
 
-FEATURE_STD = 0.7
-MUTATION_STD = np.array([1.5, 0.35, 0.08])
+AIMED = ("sip", "td_ms", "lmn")
 
 
 def extract_features(
@@ -49,10 +48,10 @@ def mutate(
     local: LocalSearch, parent: ScoredPlan, counts: range, rng: np.random.Generator
 ) -> tuple[Plan, Goal]:
     """Move the parent's aims by a Gaussian step, and half the time its shard count too."""
-    aims = _aims(parent) + MUTATION_STD * rng.normal(size=3)
+    aims = _aims(parent) + rng.normal(0, MUTATION_STD)
     plan = parent.plan
     if rng.random() < 0.5:
-        step = rng.normal(0, 0.12) * plan.shards
+        step = rng.normal(0, NOISE) * plan.shards
         shards = int(np.clip(plan.shards + np.sign(step) * np.ceil(abs(step)), counts[0], counts[-1]))
         # The exponent of the tail shrinks with the size of a shard.
         aims[0] *= plan.shards / shards
@@ -70,39 +69,21 @@ def align(labels: Ints, target: Ints) -> Ints:
     return np.asarray((best % width)[labels])
 
 
-def recount(local: LocalSearch, plan: Plan, shards: int, rng: np.random.Generator) -> Plan:
-    """The plan with another shard count. Shards are cut or filled to thrifty sizes; most nodes stay."""
-    if shards == plan.shards:
-        return plan
-    if plan.is_client is not None or local.scenario.may_be_client.any() or len(local.placement.outages):
-        return resized(local, plan, shards, rng)
-    nodes, placement = len(plan.shard_of), local.placement
-    sizes = -np.sort(-thrifty_sizes(nodes, shards, placement.min_size, placement.max_size))
-    by_size = np.argsort(np.argsort(-np.bincount(plan.shard_of) + rng.random(plan.shards)))
-    labels = by_size[plan.shard_of]
-    order = np.lexsort((rng.random(nodes), labels))
-    seat = np.arange(nodes) - np.searchsorted(labels[order], labels[order])
-    stays = seat < np.append(sizes, np.zeros(plan.shards, np.int64))[labels[order]]
-    vacancies = sizes - np.bincount(labels[order[stays]], minlength=shards)
-    labels[order[~stays]] = rng.permutation(np.repeat(np.arange(shards), vacancies))
-    return repair(local, labels, rng, plan)
+def side_bounds(local: LocalSearch) -> Goal:
+    """The user's limits that the population keeps to: all but the objectives and the dear ones."""
+    free = (*AIMED, "tp", *DEAR)
+    return Goal(
+        bounds={key: bound for key, bound in users_goal(local.scenario).bounds.items() if key not in free}
+    )
 
 
 def _aims(scored: ScoredPlan) -> Floats:
-    found = scored.objectives
-    return np.array([log(max(found.sip, SIP_FLOOR)), log(found.td_ms), log(max(found.lmn, SIP_FLOOR))])
+    return np.log([max(scored.objectives.figure(key) or 0, SIP_FLOOR) for key in AIMED])
 
 
 def _goal(local: LocalSearch, aims: Floats) -> Goal:
     """Aims just beyond a limit are drawn onto it, where the plans are that users pick."""
-    users = users_goal(local.scenario)
-
-    def drawn(aim: float, limit: float, reach: float) -> float:
-        return limit if 0 < aim - log(limit) < reach else exp(min(aim, 100))
-
-    return Goal(
-        max_sip=min(drawn(aims[0], users.max_sip, 1.0), 1.0),
-        max_td_ms=drawn(aims[1], users.max_td_ms, 0.1),
-        max_lmn=drawn(aims[2] + 0.02, users.max_lmn, 0.1),
-        min_survival=users.min_survival,
-    )
+    limits = np.array([users_goal(local.scenario).bound(key) for key in AIMED])
+    bounds = np.exp(np.minimum(aims + np.array([0, 0, 0.02]), 100))
+    near = (bounds > limits) & (bounds < limits * np.exp([1.0, 0.1, 0.1]))
+    return side_bounds(local).having(**dict(zip(AIMED, np.where(near, limits, bounds).tolist(), strict=True)))

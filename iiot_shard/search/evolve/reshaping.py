@@ -1,4 +1,4 @@
-"""Other shard counts where roles and regions matter: a few shards of a region are dealt out again.
+"""A plan with another shard count. Where roles and regions matter, a few shards are dealt out again.
 
 TP is that of the tightest region, and annealing cannot move a shard from one region to another.
 """
@@ -9,11 +9,26 @@ from iiot_shard.arrays import Floats, Ints
 from iiot_shard.model.plan import Plan
 from iiot_shard.scenario.settings import MIN_SHARD_SIZE
 from iiot_shard.search.anneal.local_search import LocalSearch
-from iiot_shard.search.starts import deal, repair
+from iiot_shard.search.starts import deal, repair, thrifty_sizes
+from iiot_shard.search.tuning import NOISE, REDEALT
 
-REDEALT = 5  # shards that are dealt out again for each one more or fewer
-NOISE = 0.15  # on how tight a region seems
-NEARLY = 0.8  # as tight as the tightest
+
+def recount(local: LocalSearch, plan: Plan, shards: int, rng: np.random.Generator) -> Plan:
+    """The plan with another shard count. Shards are cut or filled to thrifty sizes; most nodes stay."""
+    if shards == plan.shards:
+        return plan
+    if plan.is_client is not None or local.scenario.may_be_client.any() or local.regional:
+        return resized(local, plan, shards, rng)
+    nodes, placement = len(plan.shard_of), local.placement
+    sizes = -np.sort(-thrifty_sizes(nodes, shards, placement.min_size, placement.max_size))
+    by_size = np.argsort(np.argsort(-np.bincount(plan.shard_of) + rng.random(plan.shards)))
+    labels = by_size[plan.shard_of]
+    order = np.lexsort((rng.random(nodes), labels))
+    seat = np.arange(nodes) - np.searchsorted(labels[order], labels[order])
+    stays = seat < np.append(sizes, np.zeros(plan.shards, np.int64))[labels[order]]
+    vacancies = sizes - np.bincount(labels[order[stays]], minlength=shards)
+    labels[order[~stays]] = rng.permutation(np.repeat(np.arange(shards), vacancies))
+    return repair(local, labels, rng, plan)
 
 
 def resized(local: LocalSearch, plan: Plan, shards: int, rng: np.random.Generator) -> Plan:
@@ -27,18 +42,24 @@ def resized(local: LocalSearch, plan: Plan, shards: int, rng: np.random.Generato
     return _redealt(local, plan, regions, wanted, rng)
 
 
-def reshaped(local: LocalSearch, plan: Plan, counts: range, rng: np.random.Generator) -> Plan:
-    """The plan with a shard more in each of its tightest regions, and maybe one fewer in its roomiest."""
+def reshaped(
+    local: LocalSearch, plan: Plan, counts: range, rng: np.random.Generator, gains: bool = True
+) -> Plan:
+    """The plan with a shard more in its tightest regions, and maybe one fewer in its roomiest.
+
+    Unless it `gains`, either is as likely as both.
+    """
     regions, needs = _regions(local, plan, rng)
     wanted = np.bincount(regions, minlength=len(needs))
     tightness, spare = (
         needs / np.maximum(wanted, 1),
         np.where(wanted > 1, needs / np.maximum(wanted - 1, 1), np.inf),
     )
-    tight = tightness >= tightness.max() * (NEARLY if rng.random() < 0.5 else 1)
+    tight = tightness >= tightness.max() * (1 - 2 * NOISE * (gains and rng.random() < 0.5))
+    tight &= (grows := gains or rng.random() < 0.5)
     spare[tight] = np.inf
     wanted += tight
-    if spare.min() < np.inf and rng.random() < 0.5:
+    if spare.min() < np.inf and (rng.random() < 0.5 or not grows):
         wanted[spare.argmin()] -= 1
     return _redealt(local, plan, regions, wanted, rng) if wanted.sum() in counts else plan
 

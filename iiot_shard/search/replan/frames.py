@@ -51,9 +51,8 @@ def make_frames(
 
 def fresh_start(frame: Frame, rng: np.random.Generator) -> Plan:
     """A plan dealt out anew, its shards numbered so that most members stay where they are today."""
-    local, shards, scenario = frame.local, frame.start.shards, frame.local.scenario
-    regional = scenario.has_capacities or scenario.limits.min_survival
-    plan = start_plan(local, shards, "dealt", rng, local.regions(shards) if regional else None)
+    local, shards = frame.local, frame.start.shards
+    plan = start_plan(local, shards, "dealt", rng)
     if plan.shards != shards:
         return frame.start
     home, staying = local.placement.ties["home"], np.zeros((shards, shards))

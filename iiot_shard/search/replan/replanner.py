@@ -10,11 +10,12 @@ from iiot_shard.results.migration import count_moves
 from iiot_shard.results.progress import SearchSettings
 from iiot_shard.scenario.inventory.assignment import Assignment
 from iiot_shard.search.goal import users_goal
-from iiot_shard.search.jobs import Job, Member, as_member, generator, run_all, standing
+from iiot_shard.search.jobs import Job, Member, as_member, generator, standing
 from iiot_shard.search.replan.enumeration import safe_memberships
 from iiot_shard.search.replan.frames import Frame, fresh_start, make_frames
 from iiot_shard.search.rule_starts import keep_rules
 from iiot_shard.search.starts import ladder, with_leaders
+from iiot_shard.threads import run_all
 
 SCREEN_PASSES, CURVE_PASSES, FEWEST_PASSES, PICK_PASSES = 30, 120, 60, 500
 CURVE_TRIES, FEWEST_TRIES, STEEP_TRIES = 2, 8, 4  # annealing runs for each cap on moves
@@ -181,7 +182,12 @@ class Replanner:
 
         def run(index: int) -> Option:
             frame, plan, cap, passes, heat = tasks[index]
-            job = Job(lambda rng: (plan, self.goal), passes * self.settings.effort, heat, cap)
+            job = Job(
+                lambda rng: (plan, self.goal),
+                passes * self.settings.effort,
+                heat,
+                {"moves": (cap, frame.local.placement.ties["home"])},
+            )
             return self._option(job.run(frame.local, generator(self.settings.seed, batch, index)), frame)
 
         self._options += run_all(run, range(len(tasks)), self._workers)

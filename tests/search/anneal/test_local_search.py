@@ -7,11 +7,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from iiot_shard.model.evaluator import Evaluator, check_plan
-from iiot_shard.scenario.scenario import Rules
-from iiot_shard.scenario.settings import Adversary, Protocol
+from iiot_shard.scenario.settings import Adversary, Limits, Protocol
 from iiot_shard.search.anneal.local_search import LocalSearch, Schedule
-from iiot_shard.search.evolve.operators import align, recount
+from iiot_shard.search.evolve.operators import align
+from iiot_shard.search.evolve.reshaping import recount
 from iiot_shard.search.goal import Goal
+from iiot_shard.search.jobs import as_member, standing
 from iiot_shard.search.starts import ladder, repair, thrifty_sizes
 from tests import reference
 from tests.synthetic import make_plan, make_scenario
@@ -32,7 +33,7 @@ def test_block_sizes_match_brute_force(seed, slack):
     td_ms = np.add.outer(load[0] * r0, load[1] * r1) + relay
     tp = 1e3 * np.minimum.outer(blocks / i0 / load[0], blocks / i1 / load[1])
     limit = td_ms.min() * slack * 1.002
-    found = LocalSearch(Evaluator(scenario)).fit_blocks(plan, Goal(max_td_ms=limit)).objectives
+    found = LocalSearch(Evaluator(scenario)).fitter.fit(plan, Goal(bounds={"td_ms": limit})).objectives
     if slack < 0.99:
         assert found.td_ms == pytest.approx(td_ms.min(), rel=2e-3)
     elif slack >= 1:
@@ -42,9 +43,7 @@ def test_block_sizes_match_brute_force(seed, slack):
 
 def test_an_unreachable_delay_still_carries_the_floor():
     scenario = make_scenario(12)
-    fitted = LocalSearch(Evaluator(scenario)).fit_blocks(
-        make_plan(scenario, 2), Goal(max_td_ms=0, min_tp=900)
-    )
+    fitted = LocalSearch(Evaluator(scenario)).fitter.fit(make_plan(scenario, 2), Goal("td_ms", {"tp": 900}))
     assert fitted.objectives.tp >= 900
     for shard in np.flatnonzero(fitted.plan.block_txs > scenario.protocol.min_block_txs):
         smaller = replace(fitted.plan, block_txs=fitted.plan.block_txs - np.eye(2, dtype=int)[shard])
@@ -53,43 +52,45 @@ def test_an_unreachable_delay_still_carries_the_floor():
 
 @settings(max_examples=30)
 @given(seeds, st.integers(1, 6), st.sampled_from([0, "f"]))
-def test_annealing_gives_a_valid_plan_with_true_figures(seed, shards, silent):
+def test_annealing_gives_a_better_plan_with_true_figures(seed, shards, silent):
     scenario = make_scenario(30, seed, groups=3, adversary=Adversary(silent_per_shard=silent))
-    local, goal = LocalSearch(Evaluator(scenario)), Goal(max_sip=0.05, max_td_ms=200)
+    local, goal = LocalSearch(Evaluator(scenario)), Goal(bounds={"sip": 0.05, "td_ms": 200})
     start = make_plan(scenario, shards, seed)
-    scored = local.fit_blocks(local.anneal(start, goal, Schedule(3000), np.random.default_rng(seed)), goal)
+    start = replace(start, leaders=worst_leaders(scenario, start))
+    scored = local.fitter.fit(local.anneal(start, goal, Schedule(3000), np.random.default_rng(seed)), goal)
     assert scored.plan.shards == shards
-    assert scored.objectives == local.evaluator.score(scored.plan).objectives
+    assert scored.objectives == local.evaluator.score(scored.plan, p99=False).objectives
+    before, after = (
+        standing(as_member(local, one), replace(scenario, limits=Limits(max_sip=0.05, max_td_ms=200)))
+        for one in (local.fitter.fit(start, goal), scored)
+    )
+    assert after < before
 
 
-@settings(max_examples=20)
-@given(seeds, st.integers(2, 5))
-def test_no_guess_is_left_in_the_shards_that_annealing_keeps(seed, shards):
-    scenario = make_scenario(30, seed, groups=2, rules=Rules(may_be_client=tuple(range(seed % 3 * 10))))
-    local, goal, benches = LocalSearch(Evaluator(scenario)), Goal(max_sip=0.05, max_td_ms=200), []
-    set_up = local._set_up
-    local._set_up = lambda *given: benches.append(set_up(*given)) or benches[-1]
-    start = make_plan(scenario, shards, seed)
-    local.anneal(start, goal, Schedule(3000), np.random.default_rng(seed))
-    kept, plan = benches[0].layout.shards, benches[0].layout.plan()
-    assert (plan.shard_of != start.shard_of).any()
-    for shard, true, index in zip(kept, local.evaluator.shard_figures(plan), range(shards), strict=True):
-        assert shard["load"] * scenario.offered_tx_per_s == pytest.approx(true.load_tx_per_s)
-        assert shard["exposure"] == pytest.approx(true.malicious_share)
-        listed = benches[0].by_speed[shard["start"] :][: shard["size"]]
-        assert listed.tolist() == sorted(plan.members(index), key=lambda node: scenario.verify_per_s[node])
+def worst_leaders(scenario, plan):
+    members = map(plan.members, range(plan.shards))
+    return np.array(
+        [
+            nodes[np.lexsort((scenario.verify_per_s[nodes], scenario.uplink_mbps[nodes]))[0]]
+            for nodes in members
+        ]
+    )
 
 
 def test_tuned_leaders_are_near_the_best_of_all_and_held_ones_stay():
     scenario = make_scenario(13, 3)
-    local, goal, plan = LocalSearch(Evaluator(scenario)), Goal(max_td_ms=120), make_plan(scenario, 2, 3)
+    local, goal, plan = (
+        LocalSearch(Evaluator(scenario)),
+        Goal(bounds={"td_ms": 120}),
+        make_plan(scenario, 2, 3),
+    )
     best = max(
         found.tp
         for leaders in itertools.product(plan.members(0), plan.members(1))
-        if (found := local.fit_blocks(replace(plan, leaders=np.array(leaders)), goal).objectives).td_ms <= 120
+        if (found := local.fitter.fit(replace(plan, leaders=np.array(leaders)), goal).objectives).td_ms <= 120
     )
     tuned = local.tune_leaders(plan, goal, np.random.default_rng(0))
-    assert tuned.objectives.tp >= 0.995 * best > local.fit_blocks(plan, goal).objectives.tp
+    assert tuned.objectives.tp >= 0.995 * best > local.fitter.fit(plan, goal).objectives.tp
     assert (tuned.plan.shard_of == plan.shard_of).all()
     held = local.tune_leaders(plan, goal, np.random.default_rng(0), held=np.array([True, False]))
     assert held.plan.leaders[0] == plan.leaders[0]

@@ -10,8 +10,8 @@ from iiot_shard.model.evaluator import Evaluator, check_plan
 from iiot_shard.results.progress import SearchSettings
 from iiot_shard.scenario.scenario import Outage
 from iiot_shard.scenario.settings import Limits
+from iiot_shard.search import tuning
 from iiot_shard.search.anneal.local_search import LocalSearch
-from iiot_shard.search.evolve import campaign
 from iiot_shard.search.evolve.evolution import ShardSearch
 from iiot_shard.search.evolve.inheritance import inherit
 from iiot_shard.search.evolve.operators import extract_features, mutate
@@ -31,7 +31,7 @@ def test_mutation_spreads_the_aims_around_the_parent_and_changes_half_of_the_cou
     parent, rng = LOCAL.evaluator.score(make_plan(SCENARIO, 6)), np.random.default_rng(0)
     local = LocalSearch(Evaluator(replace(SCENARIO, limits=Limits())))
     children = [mutate(local, parent, range(1, 16), rng) for _ in range(300)]
-    steps = np.log([goal.max_td_ms / parent.objectives.td_ms for _, goal in children])
+    steps = np.log([goal.bound("td_ms") / parent.objectives.td_ms for _, goal in children])
     assert (steps.mean(), steps.std()) == pytest.approx((0, 0.35), abs=0.06)
     counts = np.array([child.shards for child, _ in children])
     assert np.mean(counts != 6) == pytest.approx(0.5, abs=0.1)
@@ -46,7 +46,7 @@ def test_feature_extraction_moves_a_parent_towards_the_elites():
     elites = [LOCAL.evaluator.score(replace(elite, block_txs=elite.block_txs * 20))] * 9
     children = [extract_features(LOCAL, parent, elites, rng) for _ in range(30)]
     assert max(np.count_nonzero(child.shard_of != elite.shard_of) for child, _ in children) < 20
-    delays = {round(goal.max_td_ms / elites[0].objectives.td_ms, 6) for _, goal in children}
+    delays = {round(goal.bound("td_ms") / elites[0].objectives.td_ms, 6) for _, goal in children}
     assert 1 in delays and len(delays) == 2
 
 
@@ -59,7 +59,7 @@ def two_plants(**fields):
 
 
 def test_a_child_inherits_each_plant_from_the_parent_that_runs_it_better():
-    local, goal = LocalSearch(Evaluator(two_plants())), Goal(max_td_ms=100)
+    local, goal = LocalSearch(Evaluator(two_plants())), Goal(bounds={"td_ms": 100})
     sorted_out, mixed = np.arange(16) // 8, np.arange(16) % 3
     first, second = (
         with_leaders(local, np.append(a, b + a.max() + 1))
@@ -67,7 +67,7 @@ def test_a_child_inherits_each_plant_from_the_parent_that_runs_it_better():
     )
     child = inherit(local, first, [second], goal, np.random.default_rng(0))
     assert child.shards == 4
-    tp, *parents = (local.fit_blocks(one, goal).objectives.tp for one in (child, first, second))
+    tp, *parents = (local.fitter.fit(one, goal).objectives.tp for one in (child, first, second))
     assert tp > 2 * max(parents)
     assert inherit(local, child, [first, second], goal, np.random.default_rng(0)) is child
 
@@ -96,14 +96,14 @@ def test_parts_of_a_plan_are_annealed_apart_and_put_together():
         assert (part.plan.shard_of != start.shard_of).any()
     whole = put_together(LOCAL, parts)
     check_plan(whole.plan, 60)
-    alone = (LOCAL.fit_blocks(one, goal).objectives.tp for one in (start, parts[0].plan, parts[1].plan))
+    alone = (LOCAL.fitter.fit(one, goal).objectives.tp for one in (start, parts[0].plan, parts[1].plan))
     assert whole.objectives.tp > max(alone)
 
 
 def test_a_search_in_parts_gives_one_result_on_any_number_of_workers(monkeypatch):
-    monkeypatch.setattr(campaign, "LARGE_FLEET", 10)
+    monkeypatch.setattr(tuning, "LARGE_FLEET", 10)
     scenario = replace(SCENARIO, limits=Limits(max_sip=0.2, max_td_ms=200))
-    assert ShardSearch(scenario, SearchSettings())._campaign.parts == 2
+    assert ShardSearch(scenario, SearchSettings())._campaigns[0].parts == 2
     one, three = (
         run_plan(scenario, effort=0.03, generations=6, check=False, control=Control(workers=n))
         for n in (1, 3)
@@ -115,7 +115,7 @@ def test_a_search_in_parts_gives_one_result_on_any_number_of_workers(monkeypatch
 def test_leaders_are_chosen_with_the_relay_in_mind():
     quick = np.full(40, 1e9)
     like = make_scenario(40, sites=6, flows=20, verify_per_s=quick, uplink_mbps=quick, cross_share=1.0)
-    local, goal, far = LocalSearch(Evaluator(like)), Goal(max_td_ms=0), make_plan(like, 3)
+    local, goal, far = LocalSearch(Evaluator(like)), Goal("td_ms"), make_plan(like, 3)
     tuned = local.tune_leaders(far, goal, np.random.default_rng(0))
     before, after = (
         reference.loads_and_relay(like, far.shard_of, one.leaders)[1] for one in (far, tuned.plan)

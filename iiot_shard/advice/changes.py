@@ -1,4 +1,4 @@
-"""Changes to a scenario that may buy throughput or restore the limits. `advice.py` scores them."""
+"""Changes to a scenario that may buy throughput or restore the limits. `trials.py` scores them."""
 
 import json
 import re
@@ -8,11 +8,12 @@ from decimal import ROUND_FLOOR, Context, Decimal
 
 import numpy as np
 
+from iiot_shard.advice.additions import joined, with_copies, with_further_value
 from iiot_shard.arrays import Flags, Floats, Ints
 from iiot_shard.model.collisions import stranded_parts
 from iiot_shard.model.control import holdings
 from iiot_shard.model.evaluator import Evaluator
-from iiot_shard.model.exposure import risk_columns, with_risks
+from iiot_shard.model.exposure import risk_columns
 from iiot_shard.model.lifetime import disk_gb_needed
 from iiot_shard.model.limits import bounded_by, with_limit
 from iiot_shard.model.plan import Plan
@@ -23,7 +24,6 @@ from iiot_shard.results.advice import Kind
 from iiot_shard.scenario.findings import counted
 from iiot_shard.scenario.scenario import Scenario
 from iiot_shard.scenario.settings import MIN_SHARD_SIZE
-from iiot_shard.search.additions import joined, with_copies, with_further_value
 
 NAMED = 3  # nodes or links in a sentence
 MOST_IDS = 20  # in a setting
@@ -97,11 +97,6 @@ def _looser_limits(scenario: Scenario, plan: Plan) -> Iterator[Proposal]:
 def limit_cause(key: str) -> str:
     """Says that a limit holds the plan back."""
     return f"The limit on {bounded_by(key).short} holds the plan back."
-
-
-def with_risks_capped(scenario: Scenario, most: float) -> Scenario:
-    """The scenario with no node's or group's risk above `most`."""
-    return with_risks(scenario, most=most)
 
 
 def rounded_down(value: float) -> float:

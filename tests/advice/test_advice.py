@@ -3,9 +3,9 @@ import pytest
 from scipy.stats import binom
 
 from iiot_shard import Limits, load_scenario, open_run, pick, plan
+from iiot_shard.advice.changes import proposals
 from iiot_shard.model.evaluator import Evaluator
 from iiot_shard.results.messages import advice_lines
-from iiot_shard.search.changes import proposals
 from tests.model.test_outages import random_case
 
 QUICK = {"effort": 0.1, "generations": 3, "check": False}
