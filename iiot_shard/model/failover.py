@@ -8,8 +8,7 @@ from iiot_shard.model.plan import Plan
 from iiot_shard.model.quorums import tolerated
 from iiot_shard.model.succession import successions
 from iiot_shard.model.tables import Layout, Tables, relay_space
-from iiot_shard.model.timers import WAITS_PER_TIMEOUT as WAITS_PER_TIMEOUT
-from iiot_shard.model.timers import heartbeat_ms
+from iiot_shard.model.timers import WAITS_PER_TIMEOUT, heartbeat_ms
 from iiot_shard.scenario.scenario import Scenario
 
 _NEVER_MS = 1e6  # for one byte

@@ -63,7 +63,7 @@ class Further:
                 return self.p99_ms()
             case "years":
                 return self.end()[0]
-            case "failover_ms":
+            case "failover_ms" if self._p99 or scenario.limits.max_failover_ms:
                 return float(failover_ms(scenario, tables, self.plan, self._layout).max())
         return None
 

@@ -11,9 +11,8 @@ from iiot_shard.model.plan import Plan
 from iiot_shard.model.quorums import quorum
 from iiot_shard.model.rounds.fabric import DEFAULT_WAIT_MS
 from iiot_shard.model.succession import successions
-from iiot_shard.model.timers import MARGIN as MARGIN
+from iiot_shard.model.timers import MARGIN, heartbeat_ms
 from iiot_shard.model.timers import TICK_MS as TICK_MS
-from iiot_shard.model.timers import heartbeat_ms
 
 SUBMIT_MS = 5000
 """How long a request may wait for room in a full pool. Fabric has no setting for it."""
