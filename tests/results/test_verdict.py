@@ -62,7 +62,7 @@ def test_anything_less_says_what_is_missing(check, changes, words):
     ("peak", "words"),
     [
         ({"duration_s": 5, "p99_ms": 290}, None),
-        ({"duration_s": 5, "p99_ms": 310}, "In simulation its p99 is 310.0 ms, 10.0 ms over"),
+        ({"duration_s": 5, "p99_ms": 310}, "In simulation its p99 may be up to 310.0 ms, 10.0 ms over"),
         ({"duration_s": 5, "p99_ms": 290, "overloaded": True}, "falls behind at the peak"),
         ({"duration_s": 5}, "falls behind at the peak"),
         ({"note": "Too many."}, "The deadline was not simulated. Too many."),

@@ -93,7 +93,7 @@ def _print_check(check: PickCheck | None) -> None:
         for row in check.rows
         if row.case in cases and row.simulated_td_ms is not None and row.simulated_tp is not None
     ]
-    if peak := check.peak:
+    for peak in filter(None, (check.peak, check.planned_peak)):
         times = {"p50": peak.p50_ms, "p99": peak.p99_ms}
         seen = [f"{name} {td_text(ms)}" for name, ms in times.items() if ms is not None]
         seen += ["it falls behind"] * peak.overloaded

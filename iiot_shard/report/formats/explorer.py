@@ -40,6 +40,7 @@ def explorer_data(run: Run) -> dict[str, object]:
         "rule": run.rule and asdict(run.rule),
         "knee": KNEE,
         "pick": run.pick_index,
+        "failed": [number - 1 for number in run.check.passed_over] if run.check else [],
         "scales": {key: asdict(scale) for key, scale in front_scales(run, columns).items()},
         "axes": list(front_scales(run, Columns(run))),
         "pairs": PAIRS,

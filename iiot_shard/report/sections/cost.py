@@ -11,8 +11,8 @@ from iiot_shard.report.charts.data import BLUE, INK, VERMILION, Plot, Series
 from iiot_shard.report.charts.scales import figure_scale
 from iiot_shard.report.document import Block, Cell, Figures, Section, Text
 from iiot_shard.report.sections.front import Columns, front_scales
-from iiot_shard.results.decision import alternative, superlative
-from iiot_shard.results.picker import PickRule, pick_index
+from iiot_shard.results.decision import alternative, rules_pick, superlative
+from iiot_shard.results.picker import PickRule
 from iiot_shard.results.run import Run
 
 
@@ -20,10 +20,10 @@ def cost_sections(run: Run) -> list[Section]:
     """Nothing unless the search could choose the members, and found a plan within the limits."""
     if not alternative(run):
         return []
-    front, columns = [scored.objectives for scored in run.front], Columns(run)
+    columns = Columns(run)
     roles: dict[int, list[str]] = {}
     for rule in (PickRule("cheapest"), PickRule("max-throughput")):
-        roles.setdefault(pick_index(front, run.scenario, rule), []).append(superlative(rule))
+        roles.setdefault(rules_pick(run, rule), []).append(superlative(rule))
     roles.setdefault(run.pick_index, []).append("the pick")
     names = {index: f"Plan {index + 1}: {', '.join(own)}" for index, own in roles.items()}
     header, rows = ["Plan", *columns.header], list[list[Cell | str]]()

@@ -16,8 +16,9 @@ from iiot_shard.report import document as doc
 from iiot_shard.report.charts.data import BLUE, FAINT, VERMILION, Chart, Parallel, Plot, Series
 from iiot_shard.report.charts.scales import Scale, figure_scale, linear_scale
 from iiot_shard.report.document import Block, Cell, Figures, Section, Text
+from iiot_shard.results.decision import rules_pick
 from iiot_shard.results.messages import gain_text, plan_name
-from iiot_shard.results.picker import AIMS, PickRule, RuleName, pick_index
+from iiot_shard.results.picker import AIMS, PickRule, RuleName
 from iiot_shard.results.run import Run
 from iiot_shard.scenario.scenario import Scenario
 
@@ -138,12 +139,12 @@ def _charts(run: Run, inside: Flags) -> tuple[Chart, ...]:
 
 
 def _other_rules(run: Run) -> Block:
-    front, columns = [scored.objectives for scored in run.front], Columns(run)
+    columns = Columns(run)
     rules = [PickRule(name) for name in rule_aims() if name != "weights"]
     rules = [rule for rule in rules if run.objectives.figure(rule.best) is not None]
     if run.rule and run.rule not in rules:
         rules.append(run.rule)
-    picks = [pick_index(front, run.scenario, rule) for rule in rules]
+    picks = [rules_pick(run, rule) for rule in rules]
     rows: list[list[Cell | str]] = [
         [rule.name, doc.count_cell(index + 1), *columns.cells(run.front[index])]
         for rule, index in zip(rules, picks, strict=True)

@@ -50,26 +50,36 @@ def _check(run: Run, check: PickCheck) -> list[Block]:
     header = ("Situation", "TP, model", "TP, simulated", "TD, model", "TD, simulated")
     blocks.append(doc.table("Simulation and stress", header, rows))
     blocks += [Text(f"{_CASES[row.case]}: {row.note}", "aside") for row in check.rows if row.note]
-    return blocks + (_peak(run, check.peak) if check.peak else [])
+    return blocks + _peaks(run, check)
 
 
-def _peak(run: Run, peak: PeakCheck) -> list[Block]:
-    """The time from submission to finality."""
+def _peaks(run: Run, check: PickCheck) -> list[Block]:
+    """The time from submission to finality at today's peak, and at that of the plan's last year."""
+    peaks = {"Today": check.peak, "In its last year": check.planned_peak}
+    rows, notes = list[list[Cell | str]](), list[Block]()
+    for when, peak in peaks.items():
+        if peak and peak.duration_s:
+            model = run.objectives.figure("p99_ms") if peak is check.peak else None
+            times = (peak.p50_ms, peak.p99_ms, peak.p99_high_ms, model, run.scenario.limits.max_p99_ms)
+            offered = doc.figure_cell("tp", peak.offered_tx_per_s)
+            rows.append([offered, *(doc.figure_cell("td_ms", ms) for ms in times), when])
+        notes += [Text(_peak_text(peak), "aside")] if peak else []
+    if not rows:
+        return notes
+    header = ("Offered", "p50, simulated", "p99, simulated", "p99 at most", "p99, model", "Deadline", "Peak")
+    meaning = (
+        "Half of all transactions were final within p50, and 99 of 100 within p99. “At most” allows for the "
+        "shortness of the simulation, with a confidence of about 99%."
+    )
+    return [doc.table("From submission to finality", header, rows), Text(meaning, "aside"), *notes]
+
+
+def _peak_text(peak: PeakCheck) -> str:
     offered = f"the peak of {messages.tp_text(peak.offered_tx_per_s)}"
     if peak.duration_s is None:
-        return [Text(f"The plan was not simulated at {offered}. {peak.note}", "aside")]
-    times = (peak.p50_ms, peak.p99_ms, run.objectives.figure("p99_ms"), run.scenario.limits.max_p99_ms)
-    header = ("Offered", "p50, simulated", "p99, simulated", "p99, model", "Deadline")
-    row = [doc.figure_cell("tp", peak.offered_tx_per_s), *(doc.figure_cell("td_ms", ms) for ms in times)]
-    text = (
-        f"Transactions arrived at random for {peak.duration_s:,.3g} simulated seconds, at {offered}. Half of "
-        "them were final within p50, and 99 of 100 within p99."
-    )
-    text += " The plan fell behind." * peak.overloaded
-    return [
-        doc.table("From submission to finality", header, [row]),
-        Text(f"{text} {peak.note}".strip(), "aside"),
-    ]
+        return f"The plan was not simulated at {offered}. {peak.note}"
+    text = f"Transactions arrived at random for {peak.duration_s:,.3g} simulated seconds, at {offered}."
+    return f"{text}{' The plan fell behind.' * peak.overloaded} {peak.note}".strip()
 
 
 def _convergence(run: Run) -> list[Block]:
@@ -88,6 +98,8 @@ def _convergence(run: Run) -> list[Block]:
         rise = last.best_tp / earlier - 1
         text += f". Its best TP rose by {rise:.1%} in the last {recent if recent > 1 else 'one'}"
         text += ", so a longer search may well find more." if rise > _STILL_RISING else "."
+    if run.rule and run.rule.best != "tp":
+        text += f" The run keeps no such record for its {messages.aimed_figure(run).short}."
     numbers, best = zip(*points, strict=True)
     x, y = linear_scale("Generation", [1, len(run.history)], whole=True), linear_scale("TP (tx/s)", best)
     chart = Plot("convergence", "Best TP so far", x, y, (Series("Best TP", numbers, best, BLUE, "line"),))

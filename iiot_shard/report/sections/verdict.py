@@ -49,6 +49,7 @@ def _how_chosen(run: Run) -> str:
     sentences = ["This is your own design, unchanged." if run.own_design else "It was chosen by its number."]
     if run.rule and run.meets_limits:
         bounds = "the limits and the moves allowed" if run.migration else "the limits"
+        bounds += " that did not fail in simulation" * bool(run.check and run.check.passed_over)
         sentences = [f"Of the plans found within {bounds}, it has {rule_aim(run, run.rule)}."]
     elif run.rule:
         sentences = [f"These are the figures of plan {run.pick_index + 1}."]

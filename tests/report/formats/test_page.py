@@ -87,6 +87,18 @@ def test_typed_limits_and_rules_give_the_plan_that_pick_gives(visit, html, named
     assert shown_pick(page) == named_run.pick_index + 1
 
 
+def test_the_page_passes_over_a_plan_that_failed_its_check(visit, named_run):
+    first, rest = named_run.pick_index, list(named_run.front)
+    rest[first] = replace(rest[first], objectives=replace(named_run.objectives, sip=1.0))
+    second = pick_index([scored.objectives for scored in rest], named_run.scenario)
+    check = named_run.check.model_copy(update={"passed_over": (first + 1,)})
+    page = visit(render_page(replace(named_run, pick_index=second, check=check)))
+    for rule in ("safest", "max-throughput"):
+        page.select_option("#rule", rule)
+    assert shown_pick(page) == second + 1
+    assert "failed its check" in page.text_content(f"#plans [data-key='{first}']")
+
+
 def test_a_slider_filters_the_plots_and_the_table(visit, html, named_run):
     page = visit(html)
     before = page.locator("#plans tbody tr").count()

@@ -4,6 +4,7 @@ const NAMED = 200; // clients in a list; the download has all
 const BRIEF = ["shards", "tp", "td_ms", "sip", "cost"];
 const state = { limits: null, changed: [], rule: null, pick: data.pick, chosen: data.pick };
 const isDrawn = !!confidenceOf(data.limits);
+const hasFailed = (plan) => data.failed.includes(data.plans.indexOf(plan));
 const isWithin = (plan) => !misses(plan, state.limits).length;
 
 /** Take the reader's limits. How often a plan holds is known for the run's own limits alone.
@@ -20,11 +21,12 @@ function adopt({ limits, rule }) {
 /** Whether `pick` would compute something anew for this plan, and so could judge it otherwise. */
 function isUnconfirmed(plan) {
   const isOwn = plan === data.plans[data.pick] && !state.changed.length && (state.rule.name === data.rule?.name || !data.rule);
-  return (isDrawn && !isOwn) || state.changed.some(({ rescored }) => rescored);
+  return ((isDrawn || hasFailed(plan)) && !isOwn) || state.changed.some(({ rescored }) => rescored);
 }
 
 function standing(plan) {
   const missed = misses(plan, state.limits).map(({ key, short }) => (key === "offered_tx_per_s" ? "the traffic to carry" : `the limit on ${short}`));
+  if (hasFailed(plan) && !state.changed.length) return "failed its check in simulation";
   const text = missed.length ? `misses ${missed.join(" and ")}` : "within the limits";
   const isSure = misses(plan, state.limits).some(({ key }) => key !== "confidence") && !state.changed.some(({ rescored }) => rescored);
   return isUnconfirmed(plan) && !isSure ? `${text}, unconfirmed` : text;
@@ -151,7 +153,8 @@ function onInput({ target }) {
     return byId("outcome").classList.add("missed");
   }
   adopt(read);
-  showPick(pickIndex(data.plans, state.limits, state.rule, data));
+  const pool = data.plans.filter((plan) => state.changed.length || !hasFailed(plan));
+  showPick(data.plans.indexOf(pool[pickIndex(pool, state.limits, state.rule, data)]));
 }
 
 if (byId("explorer")) {
