@@ -128,17 +128,17 @@ def largest_risks(scenario: Scenario, plan: Plan, sip: float) -> list[str]:
     ranked = [
         *uncounted[:1],
         *(spreading_text(loss) for loss in worst if loss.stopped_share),
-        *(
-            f"{holder.text} Its chance of {sip_text(holder.probability)} is part of SIP."
-            for holder in known[:1]
-        ),
+        *(f"{holder.text} SIP counts that, at {_odds(holder.probability)}." for holder in known[:1]),
     ]
     return ranked[: len(RANKS)] or [f"{_sip_risk(sip)} No loss of one site or link stops traffic elsewhere."]
 
 
 def _sip_risk(sip: float) -> str:
-    odds = odds_text(sip) or sip_text(sip)
-    return f"The chance that malicious members take a shard in one epoch is {odds}."
+    return f"The chance that malicious members take a shard in one epoch is {_odds(sip)}."
+
+
+def _odds(probability: float) -> str:
+    return odds_text(probability) or sip_text(probability)
 
 
 def odds_text(probability: float) -> str:

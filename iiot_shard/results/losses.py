@@ -224,5 +224,5 @@ def _shards(names: tuple[str, ...]) -> str:
 
 
 def _listed(names: tuple[str, ...]) -> str:
-    shown = names[: NAMED + (len(names) == NAMED + 1)]
-    return ", ".join(shown) + (f" and {len(names) - NAMED:,} more" if names != shown else "")
+    *first, last = names if len(names) <= NAMED + 1 else (*names[:NAMED], f"{len(names) - NAMED:,} more")
+    return f"{', '.join(first)} and {last}" if first else last

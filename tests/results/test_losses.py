@@ -64,7 +64,7 @@ def test_a_site_that_only_routes_can_be_lost_and_planned_for(tmp_path):
     star = RING[:2], 4, [("hub", site) for site in RING[:2]]
     mixed, local = plan_of([0, 1] * 4), plan_of([0] * 4 + [1] * 4)
     warning, lines = loss_warning(fleet(tmp_path, *star), mixed).split("\n", 1)
-    assert "Losing site hub stops shards 1, 2, and 100.0% of all traffic" in warning
+    assert "Losing site hub stops shards 1 and 2, and 100.0% of all traffic" in warning
     advised = Outages(fleet(tmp_path, *star, toml=lines))
     assert (advised.survival(mixed), advised.survival(local)) == (0, 1)
 

@@ -15,6 +15,7 @@ from iiot_shard.report.sections.front import Columns, standing
 from iiot_shard.results import messages
 from iiot_shard.results.csv_files import figure_keys
 from iiot_shard.results.run import Impossible, Run
+from iiot_shard.results.verdict import checked_tp
 from iiot_shard.scenario.formats.csv_out import csv_bytes
 from iiot_shard.scenario.stored import scenario_to_data
 
@@ -93,6 +94,8 @@ def _picks(entries: Sequence[Entry], impossible: Sequence[Impossible]) -> Sectio
         word = "highest throughput" if aim.key == "tp" else f"lowest {aim.short}"
         title = f"The {word} is {aim.text(best.run.objectives.figure(aim.key) or 0.0)}"
         lead = f"That is {best.label}, at a SIP of {messages.sip_text(best.run.objectives.sip)}."
+        if checked_tp(best.run) < best.run.objectives.tp:
+            lead += f" Its simulation reached only {messages.tp_text(checked_tp(best.run))}."
         lead += f" Runs that meet their own limits: {len(inside)} of {len(entries)}."
         if len(inside) > 1:
             lead += f" Their picks range from {aim.text(min(values))} to {aim.text(max(values))}."

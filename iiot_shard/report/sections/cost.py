@@ -57,7 +57,7 @@ def _chart(run: Run, names: dict[int, str]) -> Plot:
     front = [scored.objectives for scored in run.front]
     cost, tp = np.array([(found.figure("cost"), found.tp) for found in front], float).T
     inside = np.flatnonzero(within_limits(front, run.scenario))
-    order, shown = inside[np.argsort(cost[inside], kind="stable")], [*inside.tolist(), *names]
+    order, shown = inside[np.lexsort((-tp[inside], cost[inside]))], [*inside.tolist(), *names]
     limits = front_scales(run, Columns(run))
     x = figure_scale(FIGURES["cost"], cost[shown].tolist(), 0, limits["cost"].limit)
     y = figure_scale(FIGURES["tp"], tp[shown].tolist(), 0, limits["tp"].limit)

@@ -13,7 +13,7 @@ from iiot_shard.report.sections.front import rule_aim
 from iiot_shard.results import decision, messages
 from iiot_shard.results.losses import loss_warning, survivals
 from iiot_shard.results.run import Run
-from iiot_shard.results.verdict import verdict
+from iiot_shard.results.verdict import checked_tp, verdict
 
 TIGHT = 0.98  # of a limit; from here on, a rounded figure can look like the limit itself
 _SAME = 0.005
@@ -47,9 +47,10 @@ def verdict_sections(run: Run, evaluator: Evaluator, spread: Spread) -> list[Sec
 
 def _how_chosen(run: Run) -> str:
     sentences = ["This is your own design, unchanged." if run.own_design else "It was chosen by its number."]
-    if run.rule and run.meets_limits:
+    if run.check and run.check.passed_over:
+        sentences = ["It stands in for plans that the rule preferred, which failed their checks."]
+    elif run.rule and run.meets_limits:
         bounds = "the limits and the moves allowed" if run.migration else "the limits"
-        bounds += " that did not fail in simulation" * bool(run.check and run.check.passed_over)
         sentences = [f"Of the plans found within {bounds}, it has {rule_aim(run, run.rule)}."]
     elif run.rule:
         sentences = [f"These are the figures of plan {run.pick_index + 1}."]
@@ -101,8 +102,10 @@ def _meaning(run: Run, figure: Figure, value: float) -> str:
     if figure.key == "survival" and (planned := survivals(run.scenario, run.plan)):
         which = f"the worst of the {len(planned):,} outages" if planned[1:] else "the one outage"
         return f"The traffic that goes on in {which} planned for: {planned[0][0].name}."
-    if figure.key == "tp" and (tp_low := run.objectives.figure("tp_low")):
-        return f"{figure.meaning} With the inputs off, count on {figure.text(tp_low)}."
+    if figure.key == "tp":
+        text, tp_low, checked = figure.meaning, run.objectives.figure("tp_low"), figure.text(checked_tp(run))
+        text += f" The headline gives the simulation's {checked}." * (checked != figure.text(value))
+        return text + (f" With the inputs off, count on {figure.text(tp_low)}." if tp_low else "")
     if figure.logarithmic and (odds := decision.odds_text(value)):
         return f"{figure.meaning.removesuffix('.')}: {odds}."
     return figure.meaning

@@ -100,7 +100,7 @@ def test_the_workbook_has_numbers_no_formula_and_an_assignment_that_evaluates(
 
 
 def test_ids_with_line_breaks_and_tabs_read_back_from_the_workbook(tmp_path):
-    ids = ("two\nlines", "a\ttab", "back\u202eward", "plain")
+    ids = ("two\nlines", "a\ttab", "back\u202eward", "cr\r\nlf")
     scenario = iiot_shard.load_scenario(write_scenario(tmp_path, ids))
     run = random_run(scenario, [1])
     found = iiot_shard.evaluate(scenario, iiot_shard.write_report(run, tmp_path / "out", format="xlsx"))

@@ -153,6 +153,8 @@ function onInput({ target }) {
     return byId("outcome").classList.add("missed");
   }
   adopt(read);
+  // The run's own pick may stand in for plans that failed their check.
+  if (data.failed.length && !state.changed.length && state.rule.name === data.rule?.name) return showPick(data.pick);
   const pool = data.plans.filter((plan) => state.changed.length || !hasFailed(plan));
   showPick(data.plans.indexOf(pool[pickIndex(pool, state.limits, state.rule, data)]));
 }
