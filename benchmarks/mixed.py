@@ -63,6 +63,7 @@ def judged(run: Run) -> dict[str, float | None]:
         "deploy": verdict(run).deploy,
         "checked": (run.check.rows[0].simulated_tp or 0) / tp,
         "replaced": bool(run.check.passed_over),
+        "p99": (peak_ms := run.check.peak.p99_ms) and run.objectives.figure("p99_ms") / peak_ms,
         "overloaded": found and found.load.overloaded,
     }
 
@@ -107,12 +108,15 @@ def main() -> None:
         return f"{sum(flags)} of {len(flags)}"
 
     tried = [pick["overloaded"] for pick in picks if pick["overloaded"] is not None]
+    p99s = [pick["p99"] for pick in picks if pick["p99"]]
     rows = [
         ("Picks within the limits", f"{len(picks)} of {len(SEEDS) * len(times)}"),
         ('Of those, "Deploy"', share([pick["deploy"] for pick in picks])),
         ("Picks that replace one that failed its check", share([pick["replaced"] for pick in picks])),
         ("TP of the check within 5 %", share([abs(pick["checked"] - 1) <= CLOSE for pick in picks])),
         ("Lowest check, of TP", f"{min((pick['checked'] for pick in picks), default=0):.1%}"),
+        ("Predicted p99 within 10 % of the check's", share([abs(ratio - 1) <= 0.1 for ratio in p99s])),
+        ("Predicted p99 over the check's", f"{min(p99s, default=0):.2f} to {max(p99s, default=0):.2f}"),
         ("Overloaded at 95 % of TP", share(tried)),
         ("Scenarios whose two picks are within 5 %", share([apart <= CLOSE for apart in spreads])),
     ]

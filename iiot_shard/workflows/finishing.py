@@ -16,6 +16,7 @@ from iiot_shard.model.uncertainty import with_spread
 from iiot_shard.results.advice import Advice
 from iiot_shard.results.csv_files import run_tables
 from iiot_shard.results.folder import RESULT, claim_for_another, replace_results
+from iiot_shard.results.migration import choose
 from iiot_shard.results.picker import pick_index
 from iiot_shard.results.run import Run
 from iiot_shard.results.stored import run_to_json
@@ -37,12 +38,7 @@ def finish(
     A user who is only `exploring` does not wait for new advice, unless the limits are missed.
     """
     evaluator, seed = Evaluator(run.scenario), run.settings.seed
-    front = tuple(confirmed(run.scenario, run.front, run.rule, None if run.rule else run.pick_index, workers))
-    if run.rule and run.scenario.uncertainty:
-        run = replace(
-            run, pick_index=pick_index([scored.objectives for scored in front], run.scenario, run.rule)
-        )
-    run = replace(run, front=front)
+    run = _confirmed(run, evaluator, workers)
     today = [with_spread(evaluator, baseline) for baseline in run.baselines if baseline.kind == "current"]
     advises = run.advice is None and not (run.own_design or (exploring and run.meets_limits))
     # None of the three keeps every core busy to its end.
@@ -61,6 +57,20 @@ def finish(
     if out is not None:
         _write(run, Path(out))
     return run
+
+
+def _confirmed(run: Run, evaluator: Evaluator, workers: int | None) -> Run:
+    """Where inputs are estimates, the rule picks again once the plans have been drawn."""
+    searches = run.rule and not (run.migration and run.migration.quiet)
+    front = confirmed(run.scenario, run.front, run.rule, None if searches else run.pick_index, workers)
+    index, drawn = run.pick_index, {run.pick_index}
+    while run.rule and run.scenario.uncertainty:
+        index = choose(front, run.scenario, run.rule, run.migration)
+        if searches or index in drawn:
+            break
+        drawn.add(index)
+        front[index] = with_spread(evaluator, front[index])
+    return replace(run, front=tuple(front), pick_index=index)
 
 
 def _passes(run: Run) -> bool:
