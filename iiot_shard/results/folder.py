@@ -21,7 +21,7 @@ RESULT, CHECKPOINT, EARLIER = "result.json", "checkpoint.json", "earlier"
 _STAGING, _COMMITTED, _PARTIAL = ".staging", ".committed", ".partial"
 # All that is made from one result, and so would be stale beside another.
 _RESULTS = (
-    *(RESULT, "assignment.csv", "front.csv", "moves.csv", "figures", "fabric"),
+    *(RESULT, "assignment.csv", "front.csv", "moves.csv", "changes.csv", "figures", "fabric"),
     *("report.html", "report.pdf", "report.xlsx", "report.md"),
 )
 

@@ -87,6 +87,11 @@ def test_an_assignment_as_a_table(tmp_path, form):
     assert (found.shard_names, found.leaders.tolist(), found.block_txs.tolist()) == (("Süd",), [1], [1200])
 
 
+def test_only_members_depart(tmp_path):
+    gone = [["old-1", "Süd", "replica", 1200], ["old-2", "Süd", "Client", 1200]]
+    assert read_assignment(ASSIGNMENT + gone, load(tmp_path), partial=True).departed == (("old-1", "Süd"),)
+
+
 def test_a_plan_is_an_assignment_of_its_own_fleet_alone(tmp_path):
     def plan(size, leader):
         return iiot_shard.Plan(np.zeros(size, dtype=np.int64), np.array([leader]), np.array([50]), ("=a",))

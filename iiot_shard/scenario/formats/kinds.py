@@ -110,7 +110,8 @@ def kind_of(path: Path, encoding: str | None = None, expected: Kind = "table") -
         return "configtx"
     if syntax == "yaml" and _CONFIGTX.search(text) and not re.search(r"(?m)^ +hosts:", text):
         return "configtx"
-    return "graph" if _is_graph(parse_tree(text, name, syntax)) else "table"
+    most_values = bounds.MAX_GRAPH_ITEMS if expected == "graph" else bounds.MAX_CELLS
+    return "graph" if _is_graph(parse_tree(text, name, syntax, most_values)) else "table"
 
 
 def _is_graph(tree: object) -> bool:

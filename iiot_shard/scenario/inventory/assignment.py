@@ -96,7 +96,7 @@ def read_assignment(path: AssignmentLike, scenario: Scenario, *, partial: bool =
     if node is None or shard is None:
         raise findings.error()
 
-    members, departed = _match_rows(table, node, shard, scenario, partial)
+    members, departed = _match_rows(table, node, shard, role, scenario, partial)
     shards = [unprotect(cell) for cell in table.texts(shard)]
     names = tuple(sorted({shards[row] for row in members if shards[row]}, key=natural_order))
     position = {name: index for index, name in enumerate(names)}
@@ -232,7 +232,7 @@ def _columns(table: Table, headers: AssignmentColumns) -> list[int | None]:
 
 
 def _match_rows(
-    table: Table, node: int, shard: int, scenario: Scenario, partial: bool
+    table: Table, node: int, shard: int, role: int | None, scenario: Scenario, partial: bool
 ) -> tuple[dict[int, int], list[tuple[str, str]]]:
     """The node of each row that names one, and the rows of nodes that are not in the scenario."""
     known = Names((*scenario.node_ids, *scenario.left_out, *scenario.filtered_out))
@@ -255,7 +255,8 @@ def _match_rows(
                 table.fault(row, shard, f"{quote(name)} has no shard. Give it one, or drop it with [filter].")
         elif index is None and not partial:
             table.fault(row, node, f"{quote(name)} is not a node of the scenario.{known.hint(name)}")
-        else:
+        elif not partial or role is None or fold(cells[role]) != "client":
+            # A client that is gone was no member, so its shard has nothing to change.
             departed.append((name, unprotect(cells[shard])))
     if departed and not partial:
         table.findings.note(
