@@ -85,7 +85,7 @@ def write_scenario(
     (folder / "scenario.toml").write_text(
         f'nodes = "nodes.csv"\nlinks = "links.csv"\nnetwork.local_latency_ms = 1\n{constants}\n{rules}\n'
         f"defaults.uplink_mbps = {shard.uplink_mbps}\ndefaults.risk = 0.01\ndefaults.tx_per_s = 1\n"
-        'protocol.engine = "fabric"\nprotocol.min_block_txs = 1\nprotocol.max_block_txs = 50\n'
+        f'protocol.engine = "fabric"\nprotocol.min_block_txs = 1\nprotocol.max_block_txs = {shard.block_txs}\n'
         f'peers.on = {{ peer = "yes" }}\npeers.endorsements = {shard.endorsements}\n'
     )
     return folder / "scenario.toml"
@@ -188,15 +188,15 @@ def replan(flags: argparse.Namespace, constants: str) -> None:
         stops = await make_steps(shard)
         offering.cancel()
         await shard.until(lambda: not client.pending, 30)
-        during, before = len(client.finals) - earlier, proposals(shard)
+        during = len(client.finals) - earlier
         times_ms = (await shard.latencies(5, 4)).times_ms
-        leaders = [f"n{n}" for n, more in enumerate(proposals(shard) - before) if more]
+        leaders = [f"n{each.place}" for each in cluster.orderers[1:] if says_it_leads(each.log)]
         print(
             f"The re-plan's steps were applied to a running channel, with {stops} restarts of an orderer. "
             f"{during} of {len(offered)} transactions were committed meanwhile, and "
             f"{np.isfinite(times_ms).sum()} of {len(times_ms)} afterwards, endorsed by the new peer too. The "
-            f"planned leader is {run.scenario.node_ids[run.plan.leaders[0]]}, and the orderers' logs show "
-            f"those blocks proposed by {' and '.join(leaders) or 'nobody'}.\n"
+            f"planned leader is {run.scenario.node_ids[run.plan.leaders[0]]}, and by the members' own logs "
+            f"{' and '.join(leaders) or 'nobody'} leads.\n"
         )
 
     perform(find_programs(flags.fabric_bin, peers=True), channel, network, scenes, 1, None)
@@ -223,9 +223,9 @@ async def make_steps(shard: Performance) -> int:
     return asked.count("Stop")
 
 
-def proposals(shard: Performance) -> np.ndarray:
-    """How many blocks each orderer has proposed since it was started."""
-    return np.array([each.log.read_bytes().count(b"Proposing proposal") for each in shard.cluster.orderers])
+def says_it_leads(log: Path) -> bool:
+    """By the last role that an orderer has logged, which the export's tool does not read."""
+    return re.findall(rb"Changing to (\w+) role", log.read_bytes())[-1] == b"leader"
 
 
 ITEMS: dict[str, Callable[[argparse.Namespace, str], None]] = {

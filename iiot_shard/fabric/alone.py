@@ -33,7 +33,7 @@ def shard_alone(scenario: Scenario, plan: Plan, shard: int, load_tx_per_s: float
         kind_of.ravel(), np.append(own[clients], relayed if relayed > 1e-9 * load_tx_per_s else 0)
     )
     sites, their_peers = kinds[:, by_kind > 0]
-    traffic = np.concatenate([own[members], by_kind[by_kind > 0]])
+    traffic = np.concatenate([own[members], by_kind[by_kind > 0]], dtype=float)
     size, padding = len(traffic), np.ones(len(sites))
     topology = scenario.topology.copy()
     for _, _, link in topology.edges(data=True):

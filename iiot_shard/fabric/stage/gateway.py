@@ -70,7 +70,8 @@ class GatewayClient(Client):
         if not reached:
             self.refused.append(at)
             return
-        peer = min(reached, key=lambda p: (p != network.gateway[sender], network.latency_ms[sender, p]))
+        own = network.gateway[sender]
+        peer = min(reached, key=lambda p: (p != own, network.latency_ms[sender, p]))
         request = self._signer.endorse_request(chaincode.NAME, [self._value])
         self.pending[request.transaction_id] = at
         self.start(self._transact(request, sender, peer, insist))
