@@ -85,7 +85,8 @@ def write_scenario(
     (folder / "scenario.toml").write_text(
         f'nodes = "nodes.csv"\nlinks = "links.csv"\nnetwork.local_latency_ms = 1\n{constants}\n{rules}\n'
         f"defaults.uplink_mbps = {shard.uplink_mbps}\ndefaults.risk = 0.01\ndefaults.tx_per_s = 1\n"
-        f'protocol.engine = "fabric"\nprotocol.min_block_txs = 1\nprotocol.max_block_txs = {shard.block_txs}\n'
+        f'protocol.engine = "fabric"\nprotocol.min_block_txs = 1\n'
+        f"protocol.max_block_txs = {shard.block_txs}\n"
         f'peers.on = {{ peer = "yes" }}\npeers.endorsements = {shard.endorsements}\n'
     )
     return folder / "scenario.toml"

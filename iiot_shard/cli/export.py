@@ -33,9 +33,16 @@ def export(
         Path | None,
         typer.Option(metavar="FILE", help="Read hosts and certificates from this scenario's nodes."),
     ] = None,
+    channel: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SHARD=NAME", help="The name of a shard's channel. Repeat it for several."),
+    ] = None,
 ) -> None:
     """Write the channels, settings and commands that run a pick, or a re-plan's steps."""
     inventory = None if scenario is None else terminal.read_scenario(scenario)
-    written = api.export_fabric(run, out, inventory=inventory, base=base, profile=profile)
+    names = {shard: name for shard, _, name in (each.rpartition("=") for each in channel or ())}
+    written = api.export_fabric(
+        run, out, inventory=inventory, base=base, profile=profile, channel_names=names
+    )
     warn(written.warnings)
     print(written.summary)

@@ -1,7 +1,8 @@
 """Each shard of a plan as a Fabric channel: its orderers, its peers, and the timers and limits of both."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import ceil
 
@@ -15,7 +16,7 @@ from iiot_shard.model.outages import originated
 from iiot_shard.model.plan import Plan
 from iiot_shard.model.succession import succession
 from iiot_shard.model.timeouts import SUBMIT_MS, Timeouts, shard_timeouts
-from iiot_shard.scenario.findings import counted, quote
+from iiot_shard.scenario.findings import counted, listing, quote
 from iiot_shard.scenario.scenario import Scenario
 
 EMPTY_ENVELOPE_BYTES = 992
@@ -106,6 +107,24 @@ def channel_names(shard_names: Sequence[str]) -> list[str]:
             name += f"-{number}"
         names[name] = None
     return list(names)
+
+
+def renamed(shards: Sequence[Channel], shard_names: Sequence[str], given: Mapping[str, str]) -> list[Channel]:
+    """With the user's own channel names, given by shard."""
+    for shard, name in given.items():
+        if shard not in shard_names:
+            raise InputError(
+                f"--channel: the pick has no shard {quote(shard)}. Give one of {listing(shard_names)}."
+            )
+        if not re.fullmatch(r"[a-z][a-z0-9.-]{0,248}", name):
+            raise InputError(
+                f"--channel: {quote(name)} is no name of a channel. Write SHARD=NAME, with a name of "
+                "lower-case letters, digits, dots and dashes that starts with a letter."
+            )
+    names = [given.get(shard, channel.name) for shard, channel in zip(shard_names, shards, strict=True)]
+    if twice := [name for name, uses in Counter(names).items() if uses > 1]:
+        raise InputError(f"--channel: two shards would be the channel {quote(twice[0])}. Give each its own.")
+    return [replace(channel, name=name) for channel, name in zip(shards, names, strict=True)]
 
 
 def for_fabric(scenario: Scenario) -> Scenario:

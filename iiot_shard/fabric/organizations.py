@@ -76,6 +76,9 @@ def channel_of(base: Profile, members: Sequence[Consenter]) -> Profile:
             "Capabilities": {"V2_5": True},
         }
     orderer["Organizations"] = _with_endpoints(orderer["Organizations"], members)
+    for organization in (*orderer["Organizations"], *(profile["Application"].get("Organizations") or ())):
+        if not organization.get("Policies"):
+            organization.update(_own_policies(organization["ID"]))
     for group, capability in ((profile, "V3_0"), (orderer, "V2_0")):
         group["Capabilities"] = (group.get("Capabilities") or {}) | {capability: True}
     for group, rules in (
@@ -114,7 +117,7 @@ def add_peers(profile: Profile, peers: Sequence[Server], endorsements: int) -> N
         | ({"AnchorPeers": _anchors(peers, msp_id)} if msp_id in owners else {})
         for msp_id, each in listed.items()
     ]
-    endorsers = ", ".join(_endorser(known[msp_id]) for msp_id in owners)
+    endorsers = ", ".join(endorser(known[msp_id]) for msp_id in owners)
     application["Policies"] = application["Policies"] | {
         name: {"Type": "Signature", "Rule": f"OutOf({needed}, {endorsers})"}
         for name, needed in (("Endorsement", endorsements), ("LifecycleEndorsement", len(owners) // 2 + 1))
@@ -127,7 +130,7 @@ def _anchors(peers: Sequence[Server], msp_id: str) -> list[Profile]:
     return [{"Host": peer.host.strip("[]"), "Port": peer.port} for peer in peers if peer.msp_id == msp_id]
 
 
-def _endorser(organization: Profile) -> str:
+def endorser(organization: Profile) -> str:
     """Its peers, if its own policy tells them from its other members."""
     peers = f"'{organization['ID']}.peer'"
     return peers if peers in str(organization.get("Policies")) else f"'{organization['ID']}.member'"

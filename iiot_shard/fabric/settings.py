@@ -13,7 +13,7 @@ Settings = dict[str, Any]
 MAX_MESSAGE_BYTES = 100 << 20
 """Fabric's default."""
 MOST_MESSAGE_BYTES = 2**31 - 1
-ENDORSE_MS = 5000
+ENDORSE_MS = 10_000
 """After this a Gateway asks another peer. Until gossip drops a lost peer, transactions may wait for it."""
 RECONNECT_MS = 5000
 """The longest pause between attempts to reach an orderer. Fabric's own grow to minutes, or an hour."""

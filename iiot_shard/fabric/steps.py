@@ -5,17 +5,19 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from math import ceil
+from shlex import join
 
 import numpy as np
 
 from iiot_shard.fabric.bundle import tools
-from iiot_shard.fabric.channels import Channel, channel_names
+from iiot_shard.fabric.channels import Channel
 from iiot_shard.fabric.commands import CONNECT_S, Commands, script
 from iiot_shard.fabric.fleet import Fleet, file_names
 from iiot_shard.model.plan import Plan
 from iiot_shard.model.timeouts import TICK_MS
 from iiot_shard.results.migration import Migration, votes_today
 from iiot_shard.scenario.scenario import Scenario
+from iiot_shard.scenario.settings import MIN_SHARD_SIZE
 
 SCRIPT = "steps.sh"
 _ABOUT = f"sh {SCRIPT} [NAME PACKAGE]...: makes the re-plan's steps. Name each chaincode as for chaincode.sh."
@@ -31,6 +33,8 @@ class _Running:
     """Today's."""
     departed: list[str]
     """Today's members whose address is not known, in the order of their removal."""
+    size: int
+    """Today's, with those that have left the inventory."""
     is_unchanged: bool
 
 
@@ -46,7 +50,7 @@ class Steps:
         self, scenario: Scenario, plan: Plan, migration: Migration, shards: Sequence[Channel], fleet: Fleet
     ) -> None:
         self._fleet, self._commands = fleet, Commands(fleet)
-        self._moves = [move for move in migration.moves if str(move.action) != "lead"]
+        self._moves = [move for move in migration.moves if move.action != "lead"]
         self._current = migration.current
         self._channels = dict(zip(plan.shard_names, shards, strict=True))
         ids = [*scenario.node_ids, *(node for node, _ in migration.current.departed)]
@@ -82,23 +86,40 @@ class Steps:
             and current.block_txs[index] == channel.timeouts.block_txs
             and np.isclose(wait_ms, channel.timeouts.batch_wait_ms)
         )
-        return _Running(channel, members, departed, bool(same))
+        size = len(members) + sum(home == shard for _, home in current.departed)
+        return _Running(channel, members, departed, size, bool(same))
 
     def _members(self) -> Iterator[str]:
         """Within a step, consenters come before others go, so that no channel falls below four."""
         opened: set[str] = set()
+        known = {each.name for each in self._fleet.consenters.values()}
+        departed = {shard: list(each.departed) for shard, each in self._running.items()}
+        sizes = {shard: each.size for shard, each in self._running.items()}
+
+        def change(shard: str, step: str, name: str) -> str:
+            sizes[shard] += 1 if step == "add" else -1
+            return f"{_UPDATE} {self._channels[shard].name} {step} {name}"
+
+        def strike_departed() -> Iterator[str]:
+            # As early as can be: while they are listed, the quorum counts on them.
+            for shard, names in departed.items():
+                while names and sizes[shard] > MIN_SHARD_SIZE:
+                    yield change(shard, "remove", names.pop(0))
+
+        yield from strike_departed()
         for number, group in groupby(self._moves, lambda move: move.step):
             moves = list(group)
             yield f"# Step {number} of moves.csv"
             for move in moves:
                 if move.target in self._running:
-                    yield f"{_UPDATE} {self._channels[move.target].name} add {self._names[move.node]}"
+                    yield change(move.target, "add", self._names[move.node])
                 elif move.target is not None and move.target not in opened:
                     opened.add(move.target)
                     yield from self._open(self._channels[move.target])
+            yield from strike_departed()
             for move in moves:
-                if move.source in self._running:
-                    yield f"{_UPDATE} {self._channels[move.source].name} remove {self._names[move.node]}"
+                if move.source in self._running and self._names[move.node] in known:
+                    yield change(move.source, "remove", self._names[move.node])
 
     def _open(self, channel: Channel) -> Iterator[str]:
         yield self._have_running(channel.members, "orderers and peers" if channel.peers else "orderers")
@@ -122,13 +143,21 @@ class Steps:
                 yield f'approve_all {name} "$@"'
             yield f"{_UPDATE} {name} settle"
             yield f"{_UPDATE} {name} lead"
-        today = self._current.shard_names
-        for shard, name in zip(today, channel_names(today), strict=True):
+            if stay := [peer.node for peer in channel.peers if peer.node in running.members]:
+                yield f"echo 'Restart the peers of {self._listed(stay)}, for their new limits.'"
+            if gone := [
+                n for n in running.members if n not in channel.members and n in self._fleet.consenters
+            ]:
+                yield f"echo 'These still hold the ledger of {name}, and may follow it: {self._listed(gone)}'"
+        for shard in self._current.shard_names:
             if shard not in self._channels:
-                yield f"echo 'The channel {name} is no longer needed. Its nodes keep its ledger.'"
+                yield join(["printf", r"Shard %s is closed. Its nodes keep its ledger.\n", shard])
 
     def _have_running(self, nodes: Sequence[int], what: str) -> str:
-        return f"have_running '{what}' {' '.join(self._fleet.consenters[node].name for node in nodes)}"
+        return f"have_running '{what}' {self._listed(nodes)}"
+
+    def _listed(self, nodes: Sequence[int]) -> str:
+        return " ".join(self._fleet.consenters[node].name for node in nodes)
 
     def _facts(self, running: _Running) -> dict[str, object]:
         channel, fleet, admins = running.channel, self._fleet, self._commands.admins

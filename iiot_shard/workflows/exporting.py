@@ -9,10 +9,10 @@ import numpy as np
 
 from iiot_shard.errors import InputError
 from iiot_shard.fabric.bundle import bundle, write_bundle
-from iiot_shard.fabric.channels import Channel, channels, require_endorsers
+from iiot_shard.fabric.channels import Channel, channels, renamed, require_endorsers
 from iiot_shard.fabric.configtx import configtx
 from iiot_shard.fabric.fleet import Fleet, Inventory
-from iiot_shard.fabric.organizations import POLICY_NAME, Profile, read_base, standard_base
+from iiot_shard.fabric.organizations import POLICY_NAME, Profile, endorser, read_base, standard_base
 from iiot_shard.fabric.settings import MOST_MESSAGE_BYTES, new_view_bytes
 from iiot_shard.fabric.smartbft import sized_keys, tuned_options
 from iiot_shard.fabric.steps import SCRIPT, Steps, members_today
@@ -58,18 +58,21 @@ def export_fabric(
     inventory: Scenario | None = None,
     base: str | Path | None = None,
     profile: str | None = None,
+    channel_names: Mapping[str, str] | None = None,
 ) -> Export:
     """Write `fabric_config`, each node's settings and each shard's commands to `out`; by default RUN/fabric.
 
-    The run of a re-plan also gets its steps, as updates of the running channels.
+    The run of a re-plan also gets its steps, as updates of the running channels. `channel_names` gives
+    a shard's channel another name than "shard-" and its own.
     """
     stored = open_run(run)
     shards, fleet, start = _parts(stored, inventory, base, profile)
+    shards = renamed(shards, stored.plan.shard_names, channel_names or {})
     folder = Path(out or folder_of(run) / "fabric")
     files = bundle(shards, fleet, start) | {"clients.csv": _clients_csv(stored, shards, fleet)}
     if stored.migration:
         files |= Steps(stored.scenario, stored.plan, stored.migration, shards, fleet).files()
-    warnings = [*_plan_warnings(stored, shards), *_base_warnings(start)]
+    warnings = [*_plan_warnings(stored, shards), *_base_warnings(start, fleet)]
     if base is not None and folder.resolve() != Path(base).resolve().parent:
         warnings.append(
             f"Fabric reads relative paths from the folder of configtx.yaml. Those of {base} are unchanged, "
@@ -204,12 +207,23 @@ def _plan_warnings(run: Run, shards: Sequence[Channel]) -> Iterator[str]:
         )
 
 
-def _base_warnings(base: Profile) -> Iterator[str]:
+def _base_warnings(base: Profile, fleet: Fleet) -> Iterator[str]:
     orderer = base["Orderer"]
     if kept := sized_keys(tuned_options(orderer.get("SmartBFT") or {})):
         yield (
             f"The base's own {', '.join(kept)} stood in place of the values sized for each shard, so "
             "failover and overload may not go as simulated. Remove them from the base to have them sized."
+        )
+    organizations = orderer["Organizations"] + ((base.get("Application") or {}).get("Organizations") or [])
+    by_role = {each["ID"] for each in organizations if endorser(each).endswith(".peer'")}
+    if borrowing := [
+        peer.name
+        for node, peer in fleet.peers.items()
+        if peer.msp_id in by_role and peer.local_msp_dir == fleet.consenters[node].local_msp_dir
+    ]:
+        yield (
+            f"The base's policies ask for identities of peers, and the peers of {listing(borrowing)} "
+            "have their orderers'. Give each the folder with its own msp and tls in a column peer_dir."
         )
     bare = [each["ID"] for each in orderer["Organizations"] if not each.get("Policies")]
     if unnamed := [msp_id for msp_id in bare if not POLICY_NAME.fullmatch(msp_id)]:

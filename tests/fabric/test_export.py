@@ -81,6 +81,20 @@ def test_a_base_keeps_its_roles_and_loses_its_old_anchors(tmp_path):
     assert len(application["Organizations"]) == 4 and "old" not in str(application)
 
 
+def test_a_channel_may_have_the_users_own_name(tmp_path):
+    _, folder = exported(tmp_path)
+    export_fabric(folder.parent, channel_names={"2": "mill.east"})
+    assert list(read(folder / "configtx.yaml")["Profiles"]) == ["shard-1", "mill.east"]
+    assert "mill.east" in calls_of(folder, "mill.east/start.sh")[1][1]
+    for names, words in (
+        ({"3": "a"}, "no shard"),
+        ({"2": "../a"}, "no name"),
+        ({"2": "shard-1"}, "two shards"),
+    ):
+        with pytest.raises(InputError, match=words):
+            export_fabric(folder.parent, channel_names=names)
+
+
 def test_each_node_is_told_the_peer_that_the_model_assumed(tmp_path):
     run, folder = exported(tmp_path)
     rows = list(csv.DictReader((folder / "clients.csv").read_text().splitlines()))

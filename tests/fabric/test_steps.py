@@ -45,11 +45,11 @@ def test_a_swap_changes_one_consenter_at_a_time_and_adds_first(tmp_path):
     folder, steps = steps_of(tmp_path, ("1", "2"), shard_of, moves, departed=(("gone", "2"),))
     assert steps == [
         *(
+            "shard-2 remove gone",
             "shard-1 add n5",
             "shard-2 add n9",
             "shard-2 remove n5",
             "shard-1 remove n9",
-            "shard-2 remove gone",
         ),
         *("shard-1 admit-peers", "shard-1 settle", "shard-1 lead", "shard-2 settle", "shard-2 lead"),
     ]
@@ -64,6 +64,12 @@ def test_a_swap_changes_one_consenter_at_a_time_and_adds_first(tmp_path):
         [sys.executable, "-ES", "-m", "tools.update", "shard-3", "lead"], cwd=folder, capture_output=True
     )
     assert done.returncode == 1 and b"channel.json" in done.stderr and b"Traceback" not in done.stderr
+
+
+def test_a_member_that_has_left_is_struck_only_when_four_remain(tmp_path):
+    moves = [(1, "n3", None, "1"), (2, "n4", None, "1"), (3, "n5", None, "1"), (4, "gone", "1", None)]
+    _, steps = steps_of(tmp_path, ("1", "2"), [0] * 3 + [-1] * 3 + [1] * 6, moves, departed=(("gone", "1"),))
+    assert steps[:4] == ["shard-1 add n3", "shard-1 remove gone", "shard-1 add n4", "shard-1 add n5"]
 
 
 def test_a_new_leader_is_a_step_even_with_no_move(tmp_path):

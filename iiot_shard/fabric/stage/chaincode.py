@@ -1,5 +1,6 @@
 """The rehearsal's chaincode, run as a service that every peer connects to. It stores one value a call."""
 
+import asyncio
 import hashlib
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -23,26 +24,43 @@ class Store:
         self._packages = packages
 
     async def Connect(self, messages: AsyncIterator[Any], _: object) -> AsyncIterator[Any]:  # noqa: N802
-        """One peer's stream, on which its calls are interleaved."""
+        """One peer's stream, on which its calls are interleaved. Reading does not wait for writing."""
         (package,) = self._packages.glob("*.tar.gz")
         own = chaincode_pb2.ChaincodeID(name=f"{NAME}:{hashlib.sha256(package.read_bytes()).hexdigest()}")
         yield ChaincodeMessage(type=ChaincodeMessage.REGISTER, payload=own.SerializeToString())
-        async for message in messages:
-            if message.type == ChaincodeMessage.TRANSACTION:
-                (value,) = chaincode_pb2.ChaincodeInput.FromString(message.payload).args
-                kind, payload = (
-                    ChaincodeMessage.PUT_STATE,
-                    PutState(key=message.txid, value=value).SerializeToString(),
-                )
-            elif message.type == ChaincodeMessage.RESPONSE:
-                kind, payload = ChaincodeMessage.COMPLETED, _OK
-            elif message.type == ChaincodeMessage.ERROR:
-                kind, payload = ChaincodeMessage.ERROR, message.payload
-            else:
-                continue
-            yield ChaincodeMessage(
-                type=kind, payload=payload, txid=message.txid, channel_id=message.channel_id
-            )
+        answers: asyncio.Queue[Any] = asyncio.Queue()
+
+        async def read() -> None:
+            try:
+                async for message in messages:
+                    if answer := answer_to(message):
+                        answers.put_nowait(answer)
+            finally:
+                answers.put_nowait(None)
+
+        reading = asyncio.create_task(read())
+        try:
+            while answer := await answers.get():
+                yield answer
+        finally:
+            reading.cancel()
+
+
+def answer_to(message: Any) -> Any:
+    """A call is answered by a write, and the peer's reply to that by the call's end. The rest needs none."""
+    if message.type == ChaincodeMessage.TRANSACTION:
+        (value,) = chaincode_pb2.ChaincodeInput.FromString(message.payload).args
+        kind, payload = (
+            ChaincodeMessage.PUT_STATE,
+            PutState(key=message.txid, value=value).SerializeToString(),
+        )
+    elif message.type == ChaincodeMessage.RESPONSE:
+        kind, payload = ChaincodeMessage.COMPLETED, _OK
+    elif message.type == ChaincodeMessage.ERROR:
+        kind, payload = ChaincodeMessage.ERROR, message.payload
+    else:
+        return None
+    return ChaincodeMessage(type=kind, payload=payload, txid=message.txid, channel_id=message.channel_id)
 
 
 @asynccontextmanager

@@ -35,7 +35,7 @@ from .edits import (
 
 CALL_LIMIT_S = 120
 STATUS_LIMIT_S = 5
-POLL_S = 0.5
+POLL_S = 1
 ATTEMPTS = 3
 Orderer = dict[str, Any]
 
@@ -98,7 +98,11 @@ class Channel:
         if self._status(orderer, of_channel=False) is None:
             operate("Start", orderer)
             self._wait(lambda: self._status(orderer, of_channel=False) is not None, f"{node} to start")
-        if self._status(orderer) is None:
+        if self._votes(orderer) and orderer["endpoint"] not in consenters(self._config):
+            # It was removed once, and follows the ledger again only after a restart.
+            operate("Stop", orderer)
+            operate("Start", orderer)
+        elif self._status(orderer) is None:
             answer = run(
                 "osnadmin", "channel", "join", "-c", self.name, "-b", self._block, *orderer["admin_flags"]
             )
@@ -106,9 +110,7 @@ class Channel:
                 raise StepError(f"{node} did not join: {answer.strip()}")
         self._await_ledger(orderer)
         self._update(lambda config: add_consenter(config, aim, orderer["endpoint"]))
-        self._wait(
-            lambda: (self._status(orderer) or {}).get("consensusRelation") == "consenter", f"{node} to vote"
-        )
+        self._wait(lambda: self._votes(orderer), f"{node} to vote")
         self._await_ledger(orderer)
         time.sleep(self._facts["connect_s"])
 
@@ -277,6 +279,9 @@ class Channel:
             return None
         self._silent.discard(orderer["endpoint"])
         return json.loads(body) if status == "Status: 200" else None
+
+    def _votes(self, orderer: Orderer) -> bool:
+        return bool((self._status(orderer) or {}).get("consensusRelation") == "consenter")
 
     def _await_ledger(self, orderer: Orderer) -> None:
         height = max(self._heights().values(), default=1)
