@@ -17,7 +17,7 @@ from iiot_shard.results.progress import SearchSettings
 from tests.synthetic import write_scenario
 
 CHANNEL = Channel("shard-1", (0, 1, 2, 3), Timeouts(4, 10, 30, 10, 100), 1100)
-_ORGANIZATIONS = standard_base({"Org1": "Org1", "Org2": "Org2"})["Orderer"]["Organizations"]
+_ORGANIZATIONS = standard_base({"Org1": "msp/Org1", "Org2": "msp/Org2"})["Orderer"]["Organizations"]
 BASES = {
     "none": {"Orderer": {"Organizations": _ORGANIZATIONS}},
     "system channel": {
