@@ -2,6 +2,8 @@
 
 import csv
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -9,12 +11,14 @@ import typer
 
 from iiot_shard import Limits, pick, plan
 from iiot_shard.cli import terminal
-from iiot_shard.model.figures import FIGURES, Figure
+from iiot_shard.model.figures import FIGURES, Figure, OfMembers
+from iiot_shard.scenario.scenario import Rules
 from tests.synthetic import make_scenario
 
 
 class ToyLimits(Limits):
     max_block: float | None = None
+    max_largest: float | None = None
 
 
 TOY = Figure(
@@ -27,6 +31,40 @@ TOY = Figure(
     limit="max_block",
     measure=lambda scenario, plan: float(np.max(plan.block_txs)),
 )
+LARGEST = Figure(
+    key="largest",
+    short="largest",
+    name="Largest shard",
+    meaning="The members of the largest shard.",
+    text="{:.0f}".format,
+    unit="members",
+    limit="max_largest",
+    shard=OfMembers("sum"),
+    combine="largest",
+)
+WITH_A_KEY = """
+import pydantic
+from iiot_shard.scenario import settings
+settings.Limits = pydantic.create_model("Limits", __base__=settings.Limits, max_largest=(float | None, None))
+from iiot_shard.cli import main
+main()
+"""
+
+
+def test_a_key_of_limits_has_its_flag():
+    assert "--max-largest" in subprocess.check_output(
+        [sys.executable, "-c", WITH_A_KEY, "plan", "--help"], text=True
+    )
+
+
+def test_a_declared_figure_steers_the_search_as_a_rule_does(monkeypatch):
+    monkeypatch.setitem(FIGURES, LARGEST.key, LARGEST)
+    limits, quick = {"max_sip": 0.05, "max_td_ms": 150}, {"effort": 0.3, "check": False}
+    free = plan(make_scenario(40, 2, limits=ToyLimits(**limits)), effort=0.1, check=False)
+    limited = plan(make_scenario(40, 2, limits=ToyLimits(max_largest=7, **limits)), **quick)
+    ruled = plan(make_scenario(40, 2, limits=ToyLimits(**limits), rules=Rules(max_shard_size=7)), **quick)
+    assert limited.meets_limits and limited.plan.sizes.max() <= 7 < free.plan.sizes.max()
+    assert limited.objectives.tp >= 0.98 * ruled.objectives.tp
 
 
 def test_a_toy_limit_reaches_picker_advice_json_csv_and_report(monkeypatch, tmp_path, capsys):

@@ -49,8 +49,8 @@ def _smaller(local: LocalSearch, plan: Plan, goal: Goal) -> Iterator[Plan]:
         if scenario.may_be_client[nodes].all() and (fewer := dissolved(local, plan, shard)):
             yield local.fitter.fit(fewer, goal).plan
         spare = nodes[scenario.may_be_client[nodes] & (nodes != plan.leaders[shard])]
-        spare = spare[np.lexsort((scenario.verify_per_s[spare], -scenario.cost[spare]))]
-        for going in (*combinations(spare[:4], 3), *combinations(spare[:4], 2), *combinations(spare, 1)):
+        spare = spare[np.lexsort((-scenario.risk[spare], -scenario.cost[spare]))]
+        for going in (*combinations(spare[:6], 3), *combinations(spare[:4], 2), *combinations(spare, 1)):
             staying, after = np.setdiff1d(nodes, going), failures.copy()
             if len(staying) >= MIN_SHARD_SIZE:
                 after[shard] = evaluator.failure_probability(staying)

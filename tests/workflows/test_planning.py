@@ -18,6 +18,7 @@ from iiot_shard import (
     resume,
     save_run,
 )
+from iiot_shard.model.evaluator import Evaluator
 from iiot_shard.model.limits import meets_limits, minimised
 from iiot_shard.results.advice import Advice
 from iiot_shard.results.stored import run_to_json
@@ -41,7 +42,12 @@ def run():
 def test_the_front_is_true_undominated_and_spans_all_shard_counts(run):
     for scored in run.front[::7]:
         expected = reference.objectives(SCENARIO, scored.plan, with_sip=False)
-        assert astuple(scored.objectives)[1:] == pytest.approx(astuple(expected)[1:], rel=1e-10)
+        full_blocks = Evaluator(SCENARIO).score(scored.plan, p99=False).objectives
+        assert astuple(full_blocks)[1:] == pytest.approx(astuple(expected)[1:], rel=1e-10)
+        assert scored.objectives.figures() == pytest.approx(
+            evaluate(SCENARIO, scored.plan).objectives.figures()
+        )
+        assert 0.95 * expected.tp < scored.objectives.tp <= expected.tp * (1 + 1e-10)
     assert undominated(np.array([minimised(scored.objectives) for scored in run.front])).all()
     assert (run.front[0].plan.shards, run.front[-1].plan.shards) == (1, 12)
     assert run.objectives.tp == max(

@@ -16,13 +16,13 @@ from iiot_shard.model.lifetime import disk_gb_needed
 from iiot_shard.scenario.scenario import Scenario
 from iiot_shard.search.goal import Goal
 from iiot_shard.search.tuning import (
+    COLD_PRICE,
     FIRST_PRICE,
     HOT_PRICE,
     LEAST_PRICE,
     MISS_STEP,
     MISSED_SHARE,
     OVER_LIMIT,
-    PRICE_GROWTH,
     RULE_PRICE,
 )
 
@@ -38,12 +38,15 @@ BOUND = np.dtype(
         ("summed", bool),
         ("maximised", bool),
         ("is_goal", bool),
+        ("each", bool),  # every member must keep it, and each that does not is a penalty of its own
         ("hard", bool),  # a count that is never to be passed
         ("limit", float),
         ("weight", float),
         ("scale", float),  # the true figure over the annealer's estimate of it
         ("price", float),
         ("least_price", float),
+        ("hot_price", float),  # the highest price at the start of a run, and at its end
+        ("cold_price", float),
         ("value", float),
         ("energy", float),
         ("trial_value", float),  # those two after the step on trial
@@ -96,9 +99,10 @@ def bounds_table(
         if row["source"] >= LEAST:
             weight[:] = 1 / np.maximum(weight, 1e-300)
         row["limit"] = limit
-    table["scale"] = 1
+    table["scale"], table["each"] = 1, (table["source"] >= LARGEST) & ~table["summed"] & ~table["is_goal"]
     table["price"] = table["weight"] * np.where(table["summed"], FIRST_PRICE, HOT_PRICE)
     table["least_price"] = table["weight"] * np.where(table["summed"], LEAST_PRICE, FIRST_PRICE)
+    table["hot_price"], table["cold_price"] = table["weight"] * HOT_PRICE, table["weight"] * COLD_PRICE
     return keys, table, weights
 
 
@@ -150,7 +154,7 @@ def is_missed(bound: Record) -> bool:
 def update_price(bound: Record, steps: int, pace: float, done: float) -> None:
     """The one rule: a price rises while its bound is often missed, and falls while it is kept."""
     price = bound.price * exp(pace * (bound.missed_steps / steps - MISSED_SHARE))
-    bound.price = min(max(price, bound.least_price), bound.weight * HOT_PRICE * PRICE_GROWTH**done)
+    bound.price = min(max(price, bound.least_price), bound.hot_price ** (1 - done) * bound.cold_price**done)
 
 
 def rank(bounds: Records, ratios: Floats, slowness: float) -> tuple[float, float]:

@@ -47,19 +47,19 @@ def guess_shard(space: Workspace, side: int) -> bool:
 
 @part
 def guess_totals(space: Workspace, side: int) -> None:
-    """Of the nodes' weights. Sums are exact; the largest is taken as 0 if its node leaves."""
+    """Of the nodes' weights. Sums are exact, the largest stays, and no member is taken to miss a bound."""
     index = space.sides[side].shard
     for row in range(len(space.bounds)):
         source, total = space.bounds[row].source, space.totals[index, row]
-        for i in range(space.step[0].changes if source >= SUM else 0):
+        for i in range(space.step[0].changes if SUM <= source < LARGEST else 0):
             change = space.changes[i]
             weight = space.weights[row, change.node]
             before = (change.shard == index) * weight_in(source, weight, index, change.votes > 0)
             after = (change.target == index) * weight_in(
                 source, weight, index, space.layout.votes[change.node]
             )
-            total = total + after - before if source < LARGEST else max(after, total * (before < total))
-        space.totals[TRIAL + side, row] = total
+            total += after - before
+        space.totals[TRIAL + side, row], space.terms[TRIAL + side, row] = total, 0.0
 
 
 @part

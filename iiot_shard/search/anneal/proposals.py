@@ -83,19 +83,32 @@ def _use_client(space: Workspace, node: int, draw: Floats) -> None:
 
 @part
 def _recast(space: Workspace, node: int, wanted: int, votes: bool, draw: float) -> None:
-    """Give `wanted` nodes of the second side the other role: this node, if any, and others by chance."""
+    """Give `wanted` nodes of the second side the other role: this node, if any, and the weaker of two.
+
+    Of clients, it is the stronger of two. Strength is speed in half of the steps, and else safety.
+    """
     layout, ties, index = space.layout, space.placement.ties, space.sides[1].shard
     shard = layout.shards[index]
     first = shard.start + votes * shard.size
     count = shard.headcount - shard.size if votes else shard.size
-    for _ in range(wanted + min(2 * count, 16) if count else 0):
-        if node >= 0 and ties[node].optional and layout.votes[node] != votes:
-            _change(space, node, index, votes)
-            wanted -= 1
+    nodes, seen, by_speed = space.tables.nodes, 2 * (node >= 0), draw < 0.5
+    for _ in range(8 * wanted if count else 0):
+        if seen == 2:
+            if ties[node].optional and layout.votes[node] != votes:
+                _change(space, node, index, votes)
+                wanted -= 1
             if not wanted:
                 break
+            seen = 0
         draw = _next(draw)
-        node = layout.members[first + int(draw * count)]
+        mate = layout.members[first + int(draw * count)]
+        if ties[mate].optional and layout.votes[mate] != votes:
+            new, old = nodes[mate], nodes[max(node, 0)]
+            if not seen or votes == (
+                new.check_ms < old.check_ms if by_speed else new.exposure < old.exposure
+            ):
+                node = mate
+            seen += 1
 
 
 @inner
@@ -144,12 +157,14 @@ def _choose(space: Workspace, draw: Floats) -> tuple[int, int]:
         rank = max(ties[node].speed_rank + int((draw[PARTNER] - 0.5) * (8 + count / 6)), 0)
     elif draw[WAY] < NEARBY:
         rank = max(ties[node].site_rank + int((draw[PARTNER] - 0.5) * (8 + count / 16)), 0)
-    place = partner if rank < 0 else min(rank, count - 1)
-    for _ in range(count):  # on to the next whose shard this run may change
+    place, again = partner if rank < 0 else min(rank, count - 1), draw[PARTNER]
+    for attempt in range(count):  # on to one of the node's zone, and whose shard this run may change
         partner = place if rank < 0 else ties[place].by_speed if by_speed else ties[place].by_site
-        if not layout.shards[layout.shard_of[partner]].held:
+        stranger = ties[node].zone and ties[partner].zone != ties[node].zone and attempt < 8
+        if not (stranger or layout.shards[layout.shard_of[partner]].held):
             break
-        place = place + 1 if place + 1 < count else 0
+        again = _next(again)
+        place = int(again * count) if stranger else (place + 1) % count
     if LIKE_SPEED <= draw[WAY] < NEARBY:
         beside = layout.shard_of[partner]
     spare_draw = fraction(draw[WAY] * 64)

@@ -8,6 +8,7 @@ from iiot_shard.arrays import Flags, Floats, Ints
 from iiot_shard.compiled import Records
 from iiot_shard.model.evaluator import Evaluator
 from iiot_shard.model.exposure import risk_columns
+from iiot_shard.model.residency import residency
 from iiot_shard.model.rules import bundle_of
 from iiot_shard.scenario.scenario import Scenario
 
@@ -17,6 +18,7 @@ TIES = np.dtype(
         ("next", np.int64),  # in a ring through them
         ("barred", np.int64),  # 1 if it may not lead
         ("optional", np.int64),  # 1 if the search chooses whether it votes
+        ("zone", np.int64),  # the same for nodes in the same sets of `keep_within`; 0 for those in none
         ("organisation", np.int64),  # of its peer, as one bit; 0 if it runs none
         (
             "parts",
@@ -94,6 +96,8 @@ def build_placement(evaluator: Evaluator, home: Ints | None = None) -> Placement
             values.append(row := np.zeros(count, np.int64))
         row[list(apart)] = number
     table = np.array(values, np.int64).reshape(len(values), count)
+    sets = residency(scenario)
+    ties["zone"] = (sets.kind_of + 1) * sets.holds.any(axis=0)[sets.kind_of]
     if peers:
         ties["organisation"] = peers.on << peers.organisation_of % 62
     sizes = rules.min_shard_size, rules.max_shard_size or count, peers.endorsements if peers else 0

@@ -47,6 +47,11 @@ def shard_figure(source: int, fixed: Record, rates: Record, shard: Record, total
         return _p99_ms(rates.peak * shard.load, shard)
     if source == bounds.ROUND:
         return round_at(shard, fixed.min_block)
+    return _of_total(source, shard, total)
+
+
+@inner
+def _of_total(source: int, shard: Record, total: float) -> float:
     if source >= bounds.LEAST:
         return float(1 / (total * (shard.load if source == bounds.DISK else 1.0)))
     return float(total / shard.size if source == bounds.MEAN else total)
@@ -95,11 +100,13 @@ def weight_in(source: int, weight: float, index: int, votes: bool) -> float:
 @part
 def _weigh_totals(space: Workspace, members: Ints, shard: Record, index: int, row: int) -> None:
     for number in range(len(space.bounds)):
-        source, total = space.bounds[number].source, 0.0
-        for i in range(shard.headcount if source >= bounds.SUM else 0):
-            weight = weight_in(source, space.weights[number, members[i]], index, i < shard.size)
-            total = total + weight if source < bounds.LARGEST else max(total, weight)
-        space.totals[row, number] = total
+        bound, total, penalty = space.bounds[number], 0.0, 0.0
+        for i in range(shard.headcount if bound.source >= bounds.SUM else 0):
+            weight = weight_in(bound.source, space.weights[number, members[i]], index, i < shard.size)
+            total = total + weight if bound.source < bounds.LARGEST else max(total, weight)
+            if bound.each and weight:
+                penalty += bounds.term_of(bound, _of_total(bound.source, shard, weight))
+        space.totals[row, number], space.terms[row, number] = total, penalty
 
 
 @part
@@ -135,24 +142,25 @@ def _weigh_distance(space: Workspace, members: Ints, shard: Record) -> None:
 def _weigh_tolls(space: Workspace, members: Ints, shard: Record) -> None:
     """Fill in the shard's `toll`: the price of its bytes on the links. Votes are taken to pass the leader."""
     nodes, fixed = space.tables.nodes, space.tables.constants[0]
-    route, links = space.tables.route, space.layout.links
-    votes = (
-        CROSSING_VOTES
-        * (shard.size - 1)
-        * (fixed.prepare_bytes + fixed.commit_bytes)
-        * shard.load
-        / shard.block
-    )
-    home = nodes[shard.leader].site
+    route, links, sites = space.tables.route, space.layout.links, space.layout.sites
+    vote_bytes = CROSSING_VOTES * (fixed.prepare_bytes + fixed.commit_bytes)
+    votes, home = (shard.size - 1) * vote_bytes * shard.load / shard.block, nodes[shard.leader].site
     shard.toll = outward = submitted = 0.0
     for i in range(shard.headcount):
         node = nodes[members[i]]
+        site = sites[node.site]
+        if not site.mark:  # Note the tolls of a byte from this site to the leader's, and back.
+            site.mark, site.lower, site.upper = 1, 0.0, 0.0
+            for link in along(route, links, node.site, home):
+                site.lower += links[link].toll
+            for link in along(route, links, home, node.site):
+                site.upper += links[link].toll
         sent = node.origin * fixed.tx_bytes * (shard.size if fixed.submit_to_all else 1)
+        shard.toll += site.lower * (sent + votes * (i < shard.size))
+        outward += site.upper * (i < shard.size)
         submitted += node.origin * fixed.submit_to_all
-        for link in along(route, links, node.site, home):
-            shard.toll += links[link].toll * (sent + votes * (i < shard.size))
-        for link in along(route, links, home, node.site if i < shard.size else home):
-            outward += links[link].toll
+    for i in range(shard.headcount):
+        sites[nodes[members[i]].site].mark = 0
     shard.toll += outward * ((shard.load + submitted) * fixed.tx_bytes + votes)
 
 

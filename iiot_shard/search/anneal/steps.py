@@ -68,7 +68,8 @@ def take_stock(space: Workspace) -> None:
         for index in range(len(shards)):
             if not shards[index].held:
                 figure = shard_figure(bound.source, fixed, rates, shards[index], space.totals[index, row])
-                space.terms[index, row] = term_of(bound, figure)
+                if not bound.each:
+                    space.terms[index, row] = term_of(bound, figure)
                 bound.value += space.terms[index, row]
                 bound.ratio = (
                     ratio_of(bound, bound.value)
@@ -120,11 +121,11 @@ def _price_trials(space: Workspace) -> None:
         if bound.source != OUTAGES:
             value = bound.value
             for side in range(step.sides):
-                figure = shard_figure(
-                    bound.source, fixed, rates, space.trial[side], space.totals[TRIAL + side, row]
-                )
-                space.terms[TRIAL + side, row] = term = term_of(bound, figure)
-                value += term - space.terms[space.sides[side].shard, row]
+                new, at = space.trial[side], TRIAL + side
+                if not bound.each:
+                    figure = shard_figure(bound.source, fixed, rates, new, space.totals[at, row])
+                    space.terms[at, row] = term_of(bound, figure)
+                value += space.terms[at, row] - space.terms[space.sides[side].shard, row]
             # Rounding must not take a sum below 0.
             bound.trial_value = value if bound.source == SPEED else max(value, 1e-12 * bound.value)
         bound.trial_energy = energy_of(bound, bound.trial_value)
@@ -240,7 +241,8 @@ def _passes_timed(space: Workspace) -> bool:
         for side in range(step.sides):
             new, own = space.trial[side], space.sides[side]
             block = needed_block(fixed, new, rates.rate, largest_block(fixed, rates, new))
-            if hopeful and ((own.reseated and not attempt) or abs(block - new.block) > RETIME * block):
+            changed = own.reseated or fixed.endorsements  # Clients submit through the members' peers.
+            if hopeful and ((changed and not attempt) or abs(block - new.block) > RETIME * block):
                 new.block = block
                 time_round(tables, space.layout, own.shard, space.seats[side], new, NO)
                 add_margin(tables.nodes, fixed, space.seats[side], new)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from math import log
+from math import ceil, log
 
 import numpy as np
 
@@ -13,9 +13,9 @@ from iiot_shard.model.plan import Plan
 from iiot_shard.search import tuning
 from iiot_shard.search.anneal.local_search import LocalSearch
 from iiot_shard.search.evolve.inheritance import inherit
-from iiot_shard.search.evolve.reshaping import recount, reshaped
+from iiot_shard.search.evolve.reshaping import recount, reshaped, reshuffled
 from iiot_shard.search.goal import Goal, users_goal
-from iiot_shard.search.jobs import Job, Member, generator, given, standing
+from iiot_shard.search.jobs import Job, Member, Start, generator, given, standing
 from iiot_shard.search.starts import start_plan
 
 _STREAM = 2**31
@@ -27,6 +27,8 @@ class Campaign:
     def __init__(self, local: LocalSearch, counts: range, seed: int, best: str, share: float) -> None:
         self._local, self._counts, self._seed, self.share = local, counts, seed, share
         self.goal = replace(users_goal(local.scenario, best), drawn=False)
+        # A sum over the shards is least with few of them, and changes in larger steps than speed.
+        self._summed = FIGURES[best].combine == "sum" and FIGURES[best].shard != "speed"
         able = int((~local.scenario.never_votes).sum())
         # Losses in an outage add up over all shards, so parts could not each keep their own within the limit.
         large = able >= tuning.LARGE_FLEET and "survival" not in self.goal.bounds
@@ -69,24 +71,40 @@ class Campaign:
                 m.plan for m in contenders if self.standing(m) <= (broken, missed, score * tuning.PROMISING)
             )
             best = max(close, key=lambda plan: plan.shards, default=best)
-        # A sum over the shards tends to be least with few of them.
-        figure = FIGURES[self.goal.best]
-        way = -1 if figure.combine == "sum" and figure.shard != "speed" else 1
-        step = way * max(1, round(best.shards * tuning.COUNT_STEPS[row >= 2]))
+        step = (-1 if self._summed else 1) * max(1, round(best.shards * tuning.COUNT_STEPS[row >= 2]))
         runs = (tuning.CAMPAIGN if self.parts == 1 else tuning.LARGE_CAMPAIGN)[row]
-        for rank, change, passes, heat in runs[: None if self.share == 1 else 3]:
+        for rank, change, passes, heat in runs[: ceil(len(runs) * min(2 * self.share, 1))]:
+            rank, change = (0, change + rank) if self._summed else (rank, change)
             shards = self._allowed(best.shards + change * step)
             plans = [member.plan for member in contenders if member.plan.shards == shards] or [best]
             start = partial(self._recounted, plans[rank % len(plans)], shards, self.goal)
             # A plan with a new count has shards of very unlike risk, which only a run on the whole evens out.
             parts = self.parts if row >= tuning.LONG_ROW and shards >= 4 * self.parts and not broken else 1
-            yield Job(start, passes * share, heat, mends=True, parts=parts)
-        if (regional or missed) and self.parts == 1 and 0 < row < len(tuning.CAMPAIGN) - 2:
-            for number in range(round(tuning.RESHAPES * self.share)):
-                anew = partial(self._reshaped, best)
-                if not regional or (missed and number % 2):
-                    anew = partial(self.fresh, range(best.shards - 1, best.shards + 2))
-                yield Job(anew, tuning.RESHAPE_PASSES, tuning.RESHAPE_HEAT, mends=True)
+            yield Job(
+                start,
+                passes * share,
+                heat * (tuning.SUM_HEAT if self._summed else 1),
+                mends=True,
+                parts=parts,
+            )
+        if (regional or missed or self._summed) and self.parts == 1 and 0 < row < len(tuning.CAMPAIGN) - 2:
+            count, passes = ceil(tuning.RESHAPES * self.share), tuning.RESHAPE_PASSES * (1 + self._summed)
+            for number in range(row * count, (row + 1) * count):
+                start = self._leap(number, contenders, regional, bool(broken or missed))
+                yield Job(start, passes, tuning.RESHAPE_HEAT, mends=True)
+
+    def _leap(self, number: int, contenders: Sequence[Member], regional: bool, missed: bool) -> Start:
+        """A start that leads further than annealing goes by itself. The kinds take turns."""
+        best = contenders[0]
+        if self.goal.best == "cost" and not missed and number % 2:
+            # Members go three at a time, and the rest must then be chosen anew. A budget forces that.
+            aim = "sip" if number % 4 == 3 and "sip" in self.goal.bounds else "tp"
+            budget = (best.objectives.figure("cost") or 0) / tuning.WORTH
+            return given(best.plan, replace(self.goal, best=aim).having(cost=budget))
+        plan = contenders[-(number // 2) % len(contenders)].plan if self._summed else best.plan
+        if regional and not (missed and number % 3 == 2):
+            return partial(self._reshaped, plan)
+        return partial(self.fresh, range(plan.shards - 1, plan.shards + 2))
 
     def offspring(self, generation: int, pool: Sequence[Member]) -> Iterator[Job]:
         """The two best plans with whatever parts the others run better, where there are such parts."""
@@ -126,7 +144,7 @@ class Campaign:
         return recount(self._local, plan, shards, rng), goal
 
     def _reshaped(self, plan: Plan, rng: np.random.Generator) -> tuple[Plan, Goal]:
-        return reshaped(self._local, plan, self._counts, rng, gains=self.goal.best == "tp"), self.goal
+        return (reshuffled if self._summed else reshaped)(self._local, plan, self._counts, rng), self.goal
 
     def fresh(self, counts: Sequence[int], rng: np.random.Generator) -> tuple[Plan, Goal]:
         """A new plan with one of these shard counts."""

@@ -42,25 +42,25 @@ def resized(local: LocalSearch, plan: Plan, shards: int, rng: np.random.Generato
     return _redealt(local, plan, regions, wanted, rng)
 
 
-def reshaped(
-    local: LocalSearch, plan: Plan, counts: range, rng: np.random.Generator, gains: bool = True
-) -> Plan:
-    """The plan with a shard more in its tightest regions, and maybe one fewer in its roomiest.
-
-    Unless it `gains`, either is as likely as both.
-    """
+def reshaped(local: LocalSearch, plan: Plan, counts: range, rng: np.random.Generator) -> Plan:
+    """The plan with a shard more in each of its tightest regions, and maybe one fewer in its roomiest."""
     regions, needs = _regions(local, plan, rng)
     wanted = np.bincount(regions, minlength=len(needs))
-    tightness, spare = (
-        needs / np.maximum(wanted, 1),
-        np.where(wanted > 1, needs / np.maximum(wanted - 1, 1), np.inf),
-    )
-    tight = tightness >= tightness.max() * (1 - 2 * NOISE * (gains and rng.random() < 0.5))
-    tight &= (grows := gains or rng.random() < 0.5)
-    spare[tight] = np.inf
+    tightness = needs / np.maximum(wanted, 1)
+    tight = tightness >= tightness.max() * (1 - 2 * NOISE * (rng.random() < 0.5))
+    spare = np.where((wanted > 1) & ~tight, needs / np.maximum(wanted - 1, 1), np.inf)
     wanted += tight
-    if spare.min() < np.inf and (rng.random() < 0.5 or not grows):
-        wanted[spare.argmin()] -= 1
+    wanted[spare.argmin()] -= spare.min() < np.inf and rng.random() < 0.5
+    return _redealt(local, plan, regions, wanted, rng) if wanted.sum() in counts else plan
+
+
+def reshuffled(local: LocalSearch, plan: Plan, counts: range, rng: np.random.Generator) -> Plan:
+    """The plan with a shard fewer in any region, or one more in any, or both."""
+    regions = local.regions(plan.shards)[plan.leaders]
+    wanted = np.bincount(regions)
+    losing, gaining = rng.choice(regions), rng.choice(np.unique(regions))
+    wanted[losing] -= wanted[losing] > 1 and rng.random() < 0.8
+    wanted[gaining] += rng.random() < 0.5
     return _redealt(local, plan, regions, wanted, rng) if wanted.sum() in counts else plan
 
 
