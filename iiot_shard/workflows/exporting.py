@@ -146,9 +146,10 @@ def _keep_earlier(folder: Path, files: Mapping[str, bytes]) -> list[str]:
 def _summary(folder: Path, shards: Sequence[Channel], replanned: bool) -> str:
     peers, first = sum(len(channel.peers) for channel in shards), shards[0].name
     programs = counted(sum(len(channel.members) for channel in shards), "orderer")
+    programs += f" and {counted(peers, 'peer')}" if peers else ""
     lines = [
         f"Wrote {counted(len(shards), 'channel profile')} to {folder / 'configtx.yaml'}, and where each node "
-        f"submits to {folder / 'clients.csv'}. The settings of {programs} and {counted(peers, 'peer')} are "
+        f"submits to {folder / 'clients.csv'}. The settings of {programs} are "
         f"in {folder / 'nodes'}."
     ]
     if replanned:

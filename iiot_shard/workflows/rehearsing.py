@@ -88,7 +88,7 @@ def rehearse(
     p50_ms, p99_ms = percentiles(evaluator, alone.plan, offered)
     failover_ms = simulated_failover_ms(alone, channel) if stop_leader else None
 
-    started = f"{planned.size} orderers and {counted(len(channel.peers), 'peer')}"
+    started = f"{planned.size} orderers" + f" and {counted(len(channel.peers), 'peer')}" * bool(channel.peers)
     log_notes([f"Starting {started}. This takes over {seconds + load_seconds + 5:.0f} s."])
     script = stage.Script(offered, load_seconds, seconds, stop_leader, seed, port, cut_off)
     seen = stage.play(programs, channel, alone, script)
