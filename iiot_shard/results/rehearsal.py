@@ -116,10 +116,11 @@ class Rehearsal(_Stored):
         if self.leaders != (self.planned_leader,):
             said.append(f"Blocks were led by {', then '.join(self.leaders)}.")
         if self.block_sources:
-            drawn = ", ".join(f"{peer} from {orderer}" for peer, orderer in self.block_sources)
+            drawn = ", ".join(f"from {orderer} to {peer}" for peer, orderer in self.block_sources)
             said.append(
-                f"Peers draw at random the orderer that they take blocks from: {drawn}. Another draw gives "
-                "other figures, above all if it changes how many read from the leader."
+                f"Blocks went {drawn}. In service each draws its orderer at random, and here they "
+                "drew until the mean number read from the leader. Each one more adds a copy of every block "
+                "to the leader's uplink."
             )
         if self.processor_bound:
             said.append(

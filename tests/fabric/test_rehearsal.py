@@ -184,6 +184,7 @@ def test_real_peers_commit_from_what_the_export_writes(tmp_path):
         0,
     ) and rehearsal.p99_ms.measured
     assert 0 < rehearsal.tp.measured < 4e6 / 8 / (3 * 3976) * 1.05
+    assert [source for _, source in rehearsal.block_sources].count("n0") == 1
 
 
 @pytest.mark.parametrize("name", BASES)

@@ -15,6 +15,7 @@ from iiot_shard.arrays import Flags, Floats
 from iiot_shard.errors import InputError
 from iiot_shard.fabric.channels import Channel
 from iiot_shard.fabric.programs import Programs
+from iiot_shard.fabric.stage.block_sources import draw_sources
 from iiot_shard.fabric.stage.broadcast import OrdererClient
 from iiot_shard.fabric.stage.client import Client, SeenBlock
 from iiot_shard.fabric.stage.cluster import POLL_S, START_LIMIT_S, Cluster, start_cluster
@@ -70,19 +71,10 @@ class Performance:
         """The views in which blocks were agreed so far."""
         return sorted({block.view for block in self.client.blocks.values()})
 
-    @property
-    def block_sources(self) -> dict[int, int]:
-        """For each peer's place, that of the orderer which has sent it the most: the one that it drew."""
-        sent = self.relay.sent_bytes
-        return {
-            peer.place: int(np.argmax([sent[orderer, peer] for orderer in self.cluster.orderers]))
-            for peer in self.cluster.peers
-        }
-
     async def warm_up(self) -> None:
         """Wait until all orderers are connected, and commit a few transactions."""
         pairs, size = set(permutations(self.cluster.orderers, 2)), len(self.cluster.orderers)
-        if not await self.until(lambda: pairs <= self.relay.pairs, START_LIMIT_S):
+        if not await self.until(lambda: pairs <= self.relay.pairs.keys(), START_LIMIT_S):
             raise InputError(
                 f"The orderers did not connect in {START_LIMIT_S} s. Try on a less busy machine."
             )
@@ -90,6 +82,7 @@ class Performance:
         longest_ms = self.relay.network.latency_ms[:size, :size].max()
         await asyncio.sleep((1.5 * TICK_MS + HANDSHAKE_HOPS * longest_ms) / 1e3)
         await self.client.prepare()
+        await draw_sources(self.cluster, self.relay)
         # A Gateway connects to the orderers when it first submits.
         for sender in [peer.place for peer in self.cluster.peers] or [0] * WARM_BLOCKS:
             self.client.submit(sender, self._now(), insist=True)

@@ -1,7 +1,7 @@
 """The planned network between nodes on one machine: one-way delays, each sender's uplink, and a cut."""
 
 import asyncio
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -103,9 +103,8 @@ class Relay:
         self.uplinks = [Uplink(float(mbps)) for mbps in network.uplink_mbps]
         self.cut_off: Flags = np.zeros(len(network.share), bool)
         """The senders that reach only each other. What would cross is lost without a word."""
-        self.pairs: set[tuple[Service, Service]] = set()
-        """Each program that has connected to another, with that other."""
-        self.sent_bytes: Counter[tuple[Service, Service]] = Counter()
+        self.pairs: dict[tuple[Service, Service], list[asyncio.StreamWriter]] = {}
+        """Each program that has connected to another, with that other; and the ends of those connections."""
         self._cluster, self._unlimited = cluster, Uplink(np.inf)
         self._delay_s = (network.latency_ms / 1e3).tolist()
         self._servers: list[asyncio.Server] = []
@@ -142,6 +141,11 @@ class Relay:
             uplink = self.uplinks[source] if source < len(self.uplinks) else self._unlimited
             uplink.send(flow, size, self._delay_s[source][target], arrive)
 
+    def hang_up(self, source: Service, target: Service) -> None:
+        """End the connections that one program has made to another."""
+        for writer in self.pairs.get((source, target), ()):
+            writer.transport.abort()
+
     def _accept(self, target: Service, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._writers.append(writer)
         self._passing.add(task := asyncio.create_task(self._connect(target, reader, writer)))
@@ -157,7 +161,7 @@ class Relay:
             if target.is_running:
                 answers, onward = await asyncio.open_connection(LOOPBACK, target.port)
                 self._writers.append(onward)
-                self.pairs.add((source, target))
+                self.pairs.setdefault((source, target), []).extend((writer, onward))
                 await asyncio.gather(
                     self._pass(source, target, reader, onward), self._pass(target, source, answers, writer)
                 )
@@ -190,6 +194,5 @@ class Relay:
         piece = MAX_TURN_BYTES if source.place == target.place else self.uplinks[source.place].turn_bytes
         with suppress(OSError):
             while data := await reader.read(piece):
-                self.sent_bytes[source, target] += len(data)
                 self.send(source.place, target.place, len(data), partial(arrive, data), writer)
         self.send(source.place, target.place, 0, writer.close, writer)

@@ -8,6 +8,7 @@ from iiot_shard.arrays import Flags, Floats, Ints
 from iiot_shard.fabric.alone import Alone
 from iiot_shard.fabric.channels import Channel
 from iiot_shard.fabric.programs import Programs
+from iiot_shard.fabric.stage.block_sources import block_sources
 from iiot_shard.fabric.stage.effort import Effort
 from iiot_shard.fabric.stage.performance import Performance, perform
 from iiot_shard.fabric.stage.relay import Network
@@ -65,7 +66,7 @@ def play(programs: Programs, channel: Channel, alone: Alone, script: Script) -> 
     async def scenes(shard: Performance) -> Observed:
         load = await shard.latencies(script.offered_tx_per_s, script.load_seconds)
         full = await shard.throughput(script.seconds)
-        changes, sources = shard.views[-1], shard.block_sources
+        changes, sources = shard.views[-1], block_sources(shard.cluster)
         failover_ms = await shard.failover_ms() if script.stop_leader and not changes else None
         sides = None if script.cut_off is None else await shard.cut(script.cut_off, script.seconds)
         return Observed(
