@@ -18,10 +18,14 @@ def replan(
     out: options.Out,
     max_moves: Annotated[
         int | None,
-        typer.Option(
-            metavar="N", help="Nodes that may change shard or start to vote. By default the fewest needed."
-        ),
+        typer.Option(metavar="N", help="Buy a better plan: so many nodes may change shard or start to vote."),
     ] = None,
+    max_client_moves: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Buy a better plan: so many clients may change shard."),
+    ] = None,
+    rule: options.Rule = None,
+    weights: options.Weights = None,
     overlap: Annotated[
         bool,
         typer.Option(
@@ -38,9 +42,19 @@ def replan(
     details: options.Details = False,
     as_json: options.AsJson = False,
 ) -> None:
-    """Restore the limits and rules after a change, moving few nodes, and write the moves in order."""
+    """Restore the limits and rules after a change, changing as little as possible, and list the steps."""
     loaded = terminal.read_scenario(scenario, overrides, limits)
-    settings = given(max_moves=max_moves, overlap=overlap, seed=seed, effort=effort)
+    settings = given(max_moves=max_moves, max_client_moves=max_client_moves, seed=seed, effort=effort)
+    chosen = terminal.read_rule(rule, weights)
     with terminal.watching(workers, time_limit) as control:
-        run = api.replan(loaded, current, out, check=not no_check, control=control, **settings)
+        run = api.replan(
+            loaded,
+            current,
+            out,
+            rule=chosen,
+            overlap=overlap,
+            check=not no_check,
+            control=control,
+            **settings,
+        )
     terminal.conclude(run, out, as_json, details=details)

@@ -8,7 +8,7 @@ import numpy as np
 from iiot_shard.model.figures import FIGURES
 from iiot_shard.model.limits import meets_limits
 from iiot_shard.model.plan import Objectives, Plan
-from iiot_shard.results.migration import Migration, count_moves
+from iiot_shard.results.migration import CHANGES_HEADER, Migration, change_rows, count_moves
 from iiot_shard.results.run import Run
 from iiot_shard.scenario.formats.csv_out import csv_bytes
 from iiot_shard.scenario.inventory.assignment import ASSIGNMENT_HEADER, WAIT_HEADER
@@ -94,4 +94,8 @@ def run_tables(run: Run) -> dict[str, bytes]:
         "assignment.csv": assignment_csv(run.scenario, run.plan),
         "front.csv": csv_bytes(front_header(run), front_rows(run)),
     }
-    return files | ({"moves.csv": csv_bytes(MOVES_HEADER, move_rows(run.migration))} if run.migration else {})
+    if run.migration:
+        changes = change_rows(run.migration.current, run.plan, run.scenario.node_ids)
+        files["moves.csv"] = csv_bytes(MOVES_HEADER, move_rows(run.migration))
+        files["changes.csv"] = csv_bytes(CHANGES_HEADER, list(changes))
+    return files

@@ -10,6 +10,7 @@ from iiot_shard.arrays import Flags, Floats, Ints
 from iiot_shard.model.limits import within_limits
 from iiot_shard.model.plan import Objectives, Plan, ScoredPlan
 from iiot_shard.results.picker import PickRule, pick_index
+from iiot_shard.scenario.findings import counted
 from iiot_shard.scenario.inventory.assignment import Assignment
 from iiot_shard.scenario.scenario import Scenario
 
@@ -17,6 +18,8 @@ Action = Literal["move", "add", "remove", "promote", "demote", "join", "leave", 
 COUNTED = ("move", "add", "promote")  # A node of today's fleet copies a ledger.
 NODES_PER_LOSS = 3  # that may change for each one lost: a spare, a new leader, and one more
 CHANGES_HEADER = ("change", "node", "shard", "before", "after")
+_NOUNS = ["new voter", "client move", "demotion", "new client", "new leader", "new block size"]
+_NOUNS += ["new batch wait", "struck-off member"]
 
 
 @dataclass(frozen=True)
@@ -139,6 +142,34 @@ def find_changes(current: Assignment, plan: Plan) -> Changes:
 def count_moves(current: Assignment, plan: Plan) -> int:
     """The plan's members that today are clients, or members of another shard."""
     return int((find_changes(current, plan).voters & (current.shard_of >= 0)).sum())
+
+
+def needed_moves(current: Assignment, plan: Plan, ids: Sequence[str], overlap: bool) -> Iterator[Move]:
+    """Without steps or SIP: the members that change, then those that have left, then the new leaders."""
+    changes, voted, names = find_changes(current, plan), votes_today(current), plan.shard_names
+    for node in np.flatnonzero(changes.voters | changes.demotions).tolist():
+        home, target = current.shard_of[node], names[plan.shard_of[node]]
+        if not voted[node]:
+            yield Move(0, ids[node], None, target, 0, "join" if home < 0 else "promote")
+        elif changes.demotions[node]:
+            yield Move(0, ids[node], current.shard_names[home], None, 0, "demote")
+        elif overlap:
+            yield Move(0, ids[node], None, target, 0, "add")
+            yield Move(0, ids[node], current.shard_names[home], None, 0, "remove")
+        else:
+            yield Move(0, ids[node], current.shard_names[home], target, 0)
+    yield from (Move(0, node, shard, None, 0, "leave") for node, shard in current.departed)
+    for shard in np.flatnonzero(changes.leaders).tolist():
+        yield Move(0, ids[plan.leaders[shard]], None, names[shard], 0, "lead")
+
+
+def changes_text(current: Assignment, plan: Plan) -> str:
+    """A sentence that counts every change."""
+    counts = [*find_changes(current, plan).counts().values(), len(current.departed)]
+    parts = [counted(count, noun) for count, noun in zip(counts, _NOUNS, strict=True) if count]
+    if not parts:
+        return "Nothing changes."
+    return f"It takes {', '.join(parts[:-1])}{' and ' * (len(parts) > 1)}{parts[-1]}."
 
 
 def change_rows(current: Assignment, plan: Plan, ids: Sequence[str]) -> Iterator[tuple[str | float, ...]]:

@@ -60,6 +60,9 @@ class _Migration(StoredShards):
     curve: tuple[CurvePoint, ...]
     moves: tuple[Move, ...]
     overlap: bool = False
+    max_client_moves: int | None = None
+    fewest_client_moves: int | None = None
+    quiet: bool = False
 
 
 class _Run(Stored):

@@ -126,3 +126,18 @@ CORRECTIONS = 3  # of a plan's blocks on draws; each gets several times closer
 # Advice
 ADVICE_PASSES = 1000  # for all trials, about a twelfth of a search
 WORTH = 1.02  # A smaller gain is within the noise of a short search.
+
+# Re-planning. Runs are (how many for each cap on changes, their passes).
+SCREEN_PASSES = 30  # enough to rank the shard counts
+CURVE_RUNS, FEWEST_RUNS, PICK_RUNS = (2, 120), (8, 60), (2, 500)  # Under a tight cap, luck beats length.
+REPLAN_HEATS = (0.01, 0.03, 0.1)  # in turn: a tight cap leaves few ways out, and some lead far uphill
+CAP_RUNGS, NEAR_COUNTS = 9, (0.65, 0.8, 1.25)  # points of the curve; shard counts, as factors on today's
+EVERY_VICTIM = 4  # With so few shards, closing each is tried. With more, the smallest costs the fewest moves.
+# For each number of new voters, about a second each: memberships whose SIP is worked out, those whose rules
+# are checked, and those that get leaders and blocks. Draws make the last dear.
+MEMBERSHIPS, SAFE_MEMBERSHIPS, TRIED_PLANS, DRAWN_PLANS = 50_000, 1000, 300, 12
+UNDOS, CONFIRMATIONS = 120, 6  # bound the time: tries to undo one kind of change, and picks drawn in full
+NEXT_MOVES = 64  # the most urgent moves, which are scored before each step; it bounds the time too
+# An order that peaks at this many times the SIP before and after makes others worth a try: so many, with so
+# many moves in all, and this sigma on each node's effect.
+NEAR_PEAK, SHUFFLES, SHUFFLED_MOVES, BLUR = 1.5, 20, 1200, 1.5

@@ -5,6 +5,7 @@ from iiot_shard.cli.terminal.tables import print_table
 from iiot_shard.model.figures import sip_text, td_text, tp_text
 from iiot_shard.model.limits import shortfalls
 from iiot_shard.model.plan import Objectives
+from iiot_shard.results.migration import changes_text, find_changes
 from iiot_shard.results.run import Run
 from iiot_shard.scenario.scenario import Scenario
 
@@ -15,6 +16,11 @@ def print_moves(run: Run) -> None:
         return
     fewest = "none found" if migration.fewest_moves is None else migration.fewest_moves
     print(f"\nFewest moves that restore the limits and rules: {fewest}. This plan takes {migration.moved}.")
+    print(changes_text(migration.current, run.plan))
+    if not run.meets_limits and (clients := migration.fewest_client_moves or 0) > (
+        migration.max_client_moves or 0
+    ):
+        print(f"The limits can be met with --max-client-moves {clients}.")
     if migration.worst_sip is not None:
         print(f"In moves.csv's order, the worst SIP on the way is {sip_text(migration.worst_sip)}.")
     rows = [
@@ -27,7 +33,8 @@ def print_moves(run: Run) -> None:
         )
         for point in migration.curve
     ]
-    print_table([("Moves", "TP", "TD", "SIP", "Within the limits"), *rows], ">>>><")
+    if len(rows) > 1:
+        print_table([("Moves", "TP", "TD", "SIP", "Within the limits"), *rows], ">>>><")
 
 
 def moves_data(run: Run) -> dict[str, object]:
@@ -37,6 +44,9 @@ def moves_data(run: Run) -> dict[str, object]:
     return {
         "moves": migration.moved,
         "fewest_moves": migration.fewest_moves,
+        "fewest_client_moves": migration.fewest_client_moves,
+        "changes": find_changes(migration.current, run.plan).counts()
+        | {"departed": len(migration.current.departed)},
         "worst_sip": migration.worst_sip,
         "curve": [
             {"moves": point.moves, **figures_json(point.objectives), "meets_limits": point.meets_limits}

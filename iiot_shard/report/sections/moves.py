@@ -9,10 +9,11 @@ from iiot_shard.report.charts.scales import linear_scale
 from iiot_shard.report.document import Block, Cell, Figures, Section, Text
 from iiot_shard.report.sections.front import Columns, standing
 from iiot_shard.results import messages
-from iiot_shard.results.migration import Migration, votes_today
+from iiot_shard.results.migration import Migration, change_rows, changes_text, votes_today
 from iiot_shard.results.run import Run
 
 _OPEN_ROWS = 30
+_SETTINGS = {"block_txs": "Block size", "batch_wait_ms": "Batch wait (ms)"}
 _ACTIONS = {
     "move": "Move: the node leaves one shard and joins another.",
     "add": "Add: the node joins its new shard, and still votes in the old one.",
@@ -21,13 +22,14 @@ _ACTIONS = {
     "demote": "Demote: a member becomes a client.",
     "join": "Join: a new node becomes a member.",
     "leave": "Leave: a node that is gone is taken out.",
+    "lead": "Lead: a member takes over as the leader.",
 }
 
 
 def moves_section(run: Run, migration: Migration) -> Section:
     """The way from today's shards to the pick."""
     blocks = [Text(_opening(run, migration)), *_before_and_after(run, migration)]
-    if migration.curve:
+    if len(migration.curve) > 1:
         caption = "The best plan found for each number of nodes that change shard."
         if migration.max_moves is not None:
             caption += " The dashed line is the most moves allowed."
@@ -63,12 +65,36 @@ def moves_section(run: Run, migration: Migration) -> Section:
         blocks.append(doc.table("Moves in order", header, rows, folded=len(rows) > _OPEN_ROWS))
         used = {move.action for move in migration.moves}
         blocks.append(Text(" ".join(text for action, text in _ACTIONS.items() if action in used), "aside"))
+    blocks += _other_changes(run, migration)
     return Section("moves", "Moves", "From the current shards to the new ones", blocks)
+
+
+def _other_changes(run: Run, migration: Migration) -> list[Block]:
+    """Those that are no step. Clients go by their shards, as they may be thousands."""
+    rows, clients = list[list[Cell | str]](), Counter[tuple[str | float, ...]]()
+    for kind, _, shard, before, after in change_rows(migration.current, run.plan, run.scenario.node_ids):
+        if kind in ("client", "new_client"):
+            clients[before, after] += 1
+        elif kind in _SETTINGS:
+            rows.append([f"{_SETTINGS[kind]} of shard {shard}", *(_number(v) for v in (before, after))])
+    for (before, after), count in clients.items():
+        rows.append(
+            [f"Shard of {messages.counted(count, 'client')}", str(before) or doc.NO_FIGURE, str(after)]
+        )
+    if not rows:
+        return []
+    table = doc.table("Other changes", ("Change", "Before", "After"), rows, folded=len(rows) > _OPEN_ROWS)
+    return [table, Text("The run's changes.csv lists every change, client by client.", "aside")]
+
+
+def _number(value: str | float) -> Cell | str:
+    return doc.NO_FIGURE if isinstance(value, str) else f"{value:,.10g}"
 
 
 def _opening(run: Run, migration: Migration) -> str:
     allowed = "" if migration.max_moves is None else f", of at most {migration.max_moves:,} allowed"
     text = f"The plan moves {messages.counted(migration.moved, 'node')} to another shard{allowed}."
+    text += f" {changes_text(migration.current, run.plan)}"
     joining, leaving = int((migration.current.shard_of < 0).sum()), len(migration.current.departed)
     if joining or leaving:
         text += f" Nodes that join ({joining:,}) or have left ({leaving:,}) do not count as moves."

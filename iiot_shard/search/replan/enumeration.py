@@ -1,52 +1,54 @@
-"""Every membership that is a given number of moves away, where there are few enough to try."""
+"""The memberships that are a given number of new voters away, as many as can be tried."""
 
-from collections.abc import Iterator
-from itertools import combinations, product
-from math import comb
+from functools import cache
+from itertools import chain, combinations, islice
+from math import comb, inf, log1p
 
 import numpy as np
 
-from iiot_shard.arrays import Ints
-from iiot_shard.model.plan import Plan
-from iiot_shard.search.anneal.local_search import LocalSearch
+from iiot_shard.arrays import Flags, Ints
+from iiot_shard.model.rules import must_vote
+from iiot_shard.search.replan.frames import Frame
+from iiot_shard.search.tuning import MEMBERSHIPS, SAFE_MEMBERSHIPS
 
-MAX_CELLS = 2_000_000  # memberships times nodes
 
+def safe_memberships(frame: Frame, voters: int, lost: Flags) -> tuple[list[tuple[Ints, Flags]], bool]:
+    """Shards and votes with so many new voters by choice, and sizes and SIP in bounds; and if those are all.
 
-def safe_memberships(local: LocalSearch, start: Plan, moves: int) -> Iterator[Ints]:
-    """Those with just `moves` moves, shard sizes in bounds and SIP within its limit; none if too many.
-
-    Roles, and the shards of clients, stay as in `start`.
+    The fewest demotions come first, then seats in the shards that have `lost` a member, then the safest.
     """
-    placement, shards, voters = local.placement, start.shards, np.flatnonzero(start.voting)
-    home = placement.ties["home"][voters]
-    settled = np.flatnonzero((home >= 0) & (home < shards))
-    homeless = np.setdiff1d(np.arange(len(home)), settled)
-    extra = moves - int((home >= shards).sum())
-    if not 0 <= extra <= len(settled):
-        return
-    count = shards ** len(homeless) * comb(len(settled), extra) * (shards - 1) ** extra
-    if not 0 < count * len(home) <= MAX_CELLS:
-        return
+    local, scenario, shards, place = frame.local, frame.local.scenario, frame.start.shards, frame.place
+    placement, kept = local.placement, (place >= 0) & (place < shards)
+    settled = kept & (placement.ties["home"] == place) & ~scenario.never_votes
+    shard_of, votes = np.where(kept, place, frame.start.shard_of), settled | must_vote(scenario)
+    seat, able = np.where(votes, shard_of, -1).tolist(), np.flatnonzero(~scenario.never_votes).tolist()
+    edits = [
+        (node, to) for to in np.argsort(~lost, kind="stable").tolist() for node in able if to != seat[node]
+    ]
+    free = [(node, to) for node, to in edits if votes[node] and not settled[node]]
+    free += [(node, -1) for node in able if settled[node] and scenario.may_be_client[node]]
+    edits = [(node, to) for node, to in edits if settled[node] or not votes[node]]
+    members = [frozenset(np.flatnonzero(votes & (shard_of == shard)).tolist()) for shard in range(shards)]
 
-    choices = np.array(list(product(*[range(1, shards)] * extra, *[range(shards)] * len(homeless))), np.int64)
-    movers = np.array(list(combinations(settled, extra)), np.int64).repeat(len(choices), axis=0)
-    choices, labels = np.tile(choices, (count // len(choices), 1)), np.tile(home, (count, 1))
-    np.put_along_axis(labels, movers, (home[movers] + choices[:, :extra]) % shards, axis=1)
-    labels[:, homeless] = choices[:, extra:]
-    members = labels[:, None] == np.arange(shards)[:, None]
-    sizes = members.sum(axis=2)
-    fitting = ((sizes >= placement.min_size) & (sizes <= placement.max_size)).all(axis=1)
-    members = members[fitting].reshape(-1, len(home))
-    # Most memberships have most of their shards in common.
-    packed = np.packbits(members, axis=1)
-    _, first, which = np.unique(
-        packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True
-    )
-    failures = np.array([local.evaluator.failure_probability(voters[row]) for row in members[first]])
-    with np.errstate(divide="ignore"):
-        sips = -np.expm1(np.log1p(-np.minimum(failures, 1))[which].reshape(-1, shards).sum(axis=1))
-    for row in labels[fitting][sips <= (local.scenario.limits.max_sip or 1.0)]:
-        shard_of = start.shard_of.copy()
-        shard_of[voters] = row
-        yield shard_of
+    @cache
+    def hazard(nodes: frozenset[int]) -> float:
+        if not placement.min_size <= len(nodes) <= placement.max_size:
+            return inf
+        return -log1p(-min(local.evaluator.failure_probability(np.sort([*nodes])), 1 - 1e-12))
+
+    most, found = -log1p(-min(scenario.limits.max_sip or 1, 1 - 1e-15)) * (1 + 1e-9), []
+    extras = chain.from_iterable(combinations(free, count) for count in range(len(free) + 1))
+    sets = ((*a, *b) for b in extras for a in combinations(edits, voters)) if voters <= len(edits) else ()
+    for chosen in (each for each in islice(sets, MEMBERSHIPS) if len(dict(each)) == len(each)):
+        after = [*members, frozenset()]
+        for node, to in chosen:
+            after[seat[node]], after[to] = after[seat[node]] - {node}, after[to] | {node}
+        if (total := sum(map(hazard, after[:-1]))) <= most:
+            afar = sum(2 * (not lost[to]) + (place[node] != to) for node, to in chosen[:voters])
+            found.append((len(chosen), afar, total, chosen))
+    memberships = []
+    for *_, chosen in sorted(found)[:SAFE_MEMBERSHIPS]:
+        memberships.append((labels := shard_of.copy(), voting := votes.copy()))
+        for node, to in chosen:
+            labels[node], voting[node] = to if to >= 0 else labels[node], to >= 0
+    return memberships, voters < len(edits) and comb(len(edits), voters) <= MEMBERSHIPS

@@ -17,10 +17,7 @@ from iiot_shard.scenario.scenario import Scenario
 from iiot_shard.search.anneal.local_search import LocalSearch
 from iiot_shard.search.jobs import generator
 from iiot_shard.search.starts import ladder, repair, start_plan, with_leaders
-
-COUNT_RUNGS = 8
-NEAR_CHANGES, NEAR_FACTORS = range(-3, 4), (0.65, 0.8, 1.25)  # of today's shard count
-EVERY_VICTIM = 4  # With this few shards, closing each of them is tried.
+from iiot_shard.search.tuning import CAP_RUNGS, EVERY_VICTIM, NEAR_COUNTS
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,20 +26,22 @@ class Frame:
 
     local: LocalSearch
     start: Plan
+    place: Ints
+    """Each node's shard today; -1 for a new node, and the number of nodes where its shard closes."""
     least: int
 
 
 def make_frames(
     evaluator: Evaluator, current: Assignment, seed: int, stopped: Callable[[], bool]
 ) -> Iterator[Frame]:
-    """Frames for shard counts near today's, and for a few of all others."""
+    """Frames for shard counts near today's, the nearest first, and for a few of all others."""
     scenario, counts = evaluator.scenario, shard_count_range(evaluator.scenario)
     staying = votes_today(current) & ~scenario.never_votes
     sizes = np.bincount(current.shard_of[staying], minlength=len(current.shard_names))
     smallest_first = [int(shard) for shard in np.argsort(sizes, kind="stable") if sizes[shard]]
     today = len(smallest_first)
-    near = {today + change for change in NEAR_CHANGES} | {round(today * factor) for factor in NEAR_FACTORS}
-    for shards in sorted((near | set(ladder(counts, COUNT_RUNGS))) & set(counts)):
+    near = {*range(today - 3, today + 4), *(round(today * factor) for factor in NEAR_COUNTS)}
+    for shards in sorted((near | set(ladder(counts, CAP_RUNGS))) & set(counts), key=lambda n: abs(n - today)):
         closing = max(today - shards, 0)
         for turn in range(today if closing and today <= EVERY_VICTIM else 1):
             kept = sorted(np.roll(smallest_first, turn)[closing:].tolist())
@@ -80,15 +79,11 @@ def _frame(
     local = LocalSearch(evaluator, home, stopped)
     labels, votes = _seat(scenario, place, settled | bound, shards, len(kept), rng)
     start = repair(local, labels, rng, is_client=~votes)
-    if start.shards == shards:  # Else bundles of nodes have forced shards to merge.
-        for shard, old in enumerate(kept):
-            if current.leaders[old] in start.members(shard):
-                start.leaders[shard] = current.leaders[old]
     unused = (str(number) for number in count(1) if str(number) not in current.shard_names)
     names = [*(current.shard_names[old] for old in kept), *(next(unused) for _ in range(shards))]
     vacancies = np.maximum(local.placement.min_size - np.bincount(home[settled], minlength=shards), 0).sum()
     least = max((bound & (home == nodes)).sum(), vacancies - (able & (home < 0)).sum())
-    return Frame(local, replace(start, names=tuple(names[: start.shards])), int(least))
+    return Frame(local, replace(start, names=tuple(names[: start.shards])), place, int(least))
 
 
 def _seat(
@@ -112,7 +107,7 @@ def _seat(
                 sizes[labels[node]] -= 1
             labels[node], votes[node] = shard, True
             sizes[shard] += 1
-    # A client without a shard sends where a member at its site does.
-    at_site = np.zeros(len(scenario.sites), np.int64)
-    at_site[scenario.site_of[votes]] = labels[votes]
+    # A client without a shard sends where others at its site do, or else to the nearest member.
+    at_site = labels[votes][scenario.site_latency_ms[:, scenario.site_of[votes]].argmin(axis=1)]
+    at_site[scenario.site_of[labels >= 0]] = labels[labels >= 0]
     return np.where(labels < 0, at_site[scenario.site_of], labels), votes

@@ -1,89 +1,147 @@
-"""The order in which to make a plan's moves, so that no shard falls below four members."""
+"""The order in which to make a plan's moves, so that no shard falls below four members and SIP stays low."""
 
-from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+from itertools import islice
 
 import numpy as np
 
 from iiot_shard.model.evaluator import Evaluator, any_failure
 from iiot_shard.model.plan import Plan
-from iiot_shard.results.migration import Move
+from iiot_shard.results.migration import Move, needed_moves, votes_today
 from iiot_shard.scenario.inventory.assignment import Assignment
 from iiot_shard.scenario.settings import MIN_SHARD_SIZE
-from iiot_shard.search.replan.overlap import overlapping_moves
-from iiot_shard.search.replan.seats import Seats
+from iiot_shard.search.tuning import BLUR, NEAR_PEAK, NEXT_MOVES, SHUFFLED_MOVES, SHUFFLES
 
-CANDIDATES = 24  # the most urgent moves, which are scored before each step
+Members = dict[str, frozenset[str]]
+Step = list[Move]
 
 
 def order_moves(
     evaluator: Evaluator, current: Assignment, plan: Plan, overlap: bool = False
 ) -> tuple[Move, ...]:
-    """The steps from today's members to the plan's. With `overlap`, a node joins before it leaves."""
-    seats = Seats(evaluator, current, plan)
-    moves = overlapping_moves(seats) if overlap else _direct_moves(seats)
-    # Nodes that have left count as gone all along; they are struck from their shards last.
-    today = [seats.failure(nodes) for nodes in seats.members().values()]
-    sip, last = (moves[-1].sip_after, moves[-1].step + 1) if moves else (any_failure(np.array(today)), 1)
-    return (*moves, *(Move(last, node, shard, None, sip, "leave") for node, shard in current.departed))
+    """The steps from today's shards to the plan's. With `overlap`, a node joins before it leaves.
 
-
-def _direct_moves(seats: Seats) -> list[Move]:
-    """Greedy: shards that are short first, then new members, then whichever move leaves the lowest SIP.
-
-    A step is one move where that keeps every shard at four members, and else the few moves that do. A shard
-    opens or closes whole, in one step, because it would be easy to take over while it is small.
+    Fabric always overlaps. Orders are then tried until one peaks at about the SIP before and after.
     """
-    source, target, final, pending = seats.source, seats.target, seats.final, list(seats.changing)
-    members: dict[str | None, set[int]] = dict(seats.members().items())
-    members[None] = {node for node in pending if source[node] is None}
+    fabric = evaluator.scenario.protocol.engine == "fabric"
+    way = _Way(evaluator, current, plan, overlap or fabric)
+    orders = []
+    for attempt in range(2 + min(SHUFFLES, SHUFFLED_MOVES // (len(way.moves) or 1)) if way.overlap else 1):
+        steps = way.greedy(attempt, fabric)
+        sips = list(way.sips([[], *steps]))
+        orders.append((max(sips[1:], default=0.0), steps))
+        if max(sips) <= NEAR_PEAK * max(sips[0], sips[-1]):
+            break
+    steps = min(orders, key=lambda order: order[0])[1]
+    for move in way.others:
+        # To Fabric a lost consenter counts until it is struck, so it goes before any live one does.
+        losing = (at for at, step in enumerate(steps) if move.source and step[0].source == move.source)
+        steps.insert(next(losing, len(steps)) if fabric else len(steps), [move])
+    numbered = enumerate(zip(steps, way.sips(steps), strict=True), start=1)
+    return tuple(replace(move, step=at, sip_after=sip) for at, (step, sip) in numbered for move in step)
 
-    def too_small(name: str | None, change: int = 0) -> bool:
-        return name is not None and 0 < len(members[name]) + change < MIN_SHARD_SIZE
 
-    def step_with(node: int) -> tuple[list[int], int]:
-        """The moves that must go with this one, and how many of them only keep a shard at four members."""
-        step, change, forced = list[int](), Counter[str | None](), 0
-        waiting = {node}
-        while waiting:
-            step.append(node := min(waiting))
-            waiting.remove(node)
-            for name, ends, sign in ((source[node], source, -1), (target[node], target, 1)):
-                if name is not None and name not in change and not (members[name] and name in final):
-                    waiting |= {other for other in pending if ends[other] == name and other != node}
-                change[name] += sign
-            short = (
-                None if waiting else next((name for name in change if too_small(name, change[name])), None)
+class _Way:
+    """Shards and nodes go by their names. Nodes that have left count as gone all along."""
+
+    def __init__(self, evaluator: Evaluator, current: Assignment, plan: Plan, overlap: bool) -> None:
+        ids, voted = evaluator.scenario.node_ids, votes_today(current)
+        index = {ids[node]: node for node in np.flatnonzero(voted | plan.voting).tolist()}
+        moves = list(needed_moves(current, plan, ids, overlap))
+        self.moves = [move for move in moves if move.action not in ("leave", "lead")]
+        self.others, self.overlap = moves[len(self.moves) :], overlap
+        self.today: Members = dict.fromkeys(plan.shard_names, frozenset()) | {
+            name: frozenset(ids[node] for node in np.flatnonzero(voted & (current.shard_of == shard)))
+            for shard, name in enumerate(current.shard_names)
+        }
+        self.final = {name: {ids[n] for n in plan.members(at)} for at, name in enumerate(plan.shard_names)}
+        self.failure = cache(
+            lambda nodes: evaluator.failure_probability(np.sort([index[n] for n in nodes])) if nodes else 0.0
+        )
+
+    def sips(self, steps: list[Step]) -> Iterator[float]:
+        members = dict(self.today)
+        for step in steps:
+            members |= _after(members, step)
+            yield any_failure(np.array([self.failure(nodes) for nodes in members.values()]))
+
+    def greedy(self, attempt: int, singly: bool) -> list[Step]:
+        """Shards that are short first, then new members, then whichever step leaves the lowest SIP.
+
+        Even attempts credit an add with a removal that it allows. Later ones blur each node's effect.
+        """
+        members, pending, steps = dict(self.today), list(self.moves), list[Step]()
+        blur = np.random.default_rng(attempt).lognormal(0, BLUR * (attempt > 1), len(pending))
+        factor = dict(zip((move.node for move in pending), blur.tolist(), strict=True))
+
+        def urgency(move: Move) -> tuple[bool, bool]:
+            short = any(0 < len(members[name]) < MIN_SHARD_SIZE for name in _ends(move))
+            return not short, not self.overlap and move.source is not None
+
+        def relief(name: str | None, held: Members, going: set[str]) -> float:
+            if name not in self.final or len(nodes := held[name]) <= MIN_SHARD_SIZE:
+                return 0.0
+            going &= nodes - self.final[name]
+            return float(self.failure(nodes) - min(self.failure(nodes - {node}) for node in {"", *going}))
+
+        def cost(option: tuple[Step, int]) -> tuple[tuple[bool, bool], int, float]:
+            move, after = option[0][0], _after(members, option[0])
+            rise = sum(self.failure(nodes) - self.failure(members[name]) for name, nodes in after.items())
+            if self.overlap and move.target and not attempt % 2:
+                rise -= relief(move.target, after, set(after[move.target]))
+                rise -= relief(home.get(move.node), members, {move.node})
+            return urgency(move), option[1], rise * factor[move.node]
+
+        home = {move.node: move.source for move in pending if move.action == "remove"}
+        while pending:
+            # A shard above its final size can best spare a member.
+            spare = {name: len(nodes) - len(self.final.get(name, ())) for name, nodes in members.items()}
+            pending.sort(key=lambda move: (urgency(move), -spare.get(move.source or "", 0)))
+            early = {move.node for move in pending if move.action == "add"}
+            options = (
+                self._step_with(m, pending, members) for m in pending if m.target or m.node not in early
             )
-            if short is not None:
-                helping = (other for other in pending if target[other] == short and other not in step)
-                waiting.add(
-                    max(helping, key=lambda other: len(members[source[other]]) + change[source[other]])
+            ready = (o for o in options if all(m.target or m.node not in early for m in o[0]))
+            step, forced = min(islice(ready, NEXT_MOVES), key=cost)
+            steps += [[move] for move in step] if singly and forced else [step]
+            members |= _after(members, step)
+            pending = [move for move in pending if move not in step]
+        return steps
+
+    def _step_with(self, first: Move, pending: Step, members: Members) -> tuple[Step, int]:
+        """The moves that must go with this one, and how many of them only keep a shard at four members.
+
+        A shard opens or closes whole, because it would be easy to take over while it is small.
+        """
+        step, seen, forced = [first], set[str](), 0
+        for move in step:
+            for name in (end for end in _ends(move) if end not in seen):
+                seen.add(name)
+                if not members[name] or name not in self.final:
+                    step += [other for other in pending if name in _ends(other) and other not in step]
+            after = _after(members, step) if move is step[-1] else {}
+            if short := next(
+                (name for name, nodes in after.items() if 0 < len(nodes) < MIN_SHARD_SIZE), None
+            ):
+                helping = (other for other in pending if other.target == short and other not in step)
+                step.append(
+                    max(helping, key=lambda other: len((members | after).get(other.source or "", ())))
                 )
                 forced += 1
         return step, forced
 
-    def after(step: list[int]) -> dict[str, set[int]]:
-        touched = sorted({name for node in step for name in (source[node], target[node]) if name is not None})
-        return {name: members[name] - set(step) | {n for n in step if target[n] == name} for name in touched}
 
-    def urgency(node: int) -> tuple[bool, bool]:
-        return not (too_small(source[node]) or too_small(target[node])), source[node] is not None
+def _ends(move: Move) -> list[str]:
+    return [name for name in (move.source, move.target) if name is not None]
 
-    failures = {name: seats.failure(nodes) for name, nodes in members.items() if name is not None}
-    moves: list[Move] = []
-    while pending:
-        # A shard above its final size can best spare a member.
-        pending.sort(key=lambda n: (urgency(n), final.get(source[n] or "", 0) - len(members[source[n]])))
-        options = []
-        for node in pending[:CANDIDATES]:
-            step, forced = step_with(node)
-            changed = {name: seats.failure(nodes) for name, nodes in after(step).items()}
-            rise = sum(value - failures[name] for name, value in changed.items())
-            options.append(((urgency(node), forced, rise), step, changed))
-        _, step, changed = min(options, key=lambda option: option[0])
-        members.update(after(step).items())
-        failures |= changed
-        sip, number = any_failure(np.array(list(failures.values()))), moves[-1].step + 1 if moves else 1
-        moves += [Move(number, seats.ids[n], source[n], target[n], sip, seats.action(n)) for n in step]
-        pending = [node for node in pending if node not in step]
-    return moves
+
+def _after(members: Members, step: Step) -> Members:
+    """The shards that the step touches, once it is made."""
+    after: Members = {}
+    for move in step:
+        for name in _ends(move):
+            nodes = after.get(name, members.get(name, frozenset()))
+            after[name] = nodes | {move.node} if name == move.target else nodes - {move.node}
+    return after

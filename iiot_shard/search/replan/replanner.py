@@ -1,193 +1,245 @@
-"""Re-planning: the best plan for each number of nodes that change shard."""
+"""Re-planning: the plan that changes least, and the best plan for each number of moves."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import count, cycle, islice
+from math import ceil
+
+import numpy as np
 
 from iiot_shard.model.evaluator import Evaluator
+from iiot_shard.model.merging import Merged
 from iiot_shard.model.plan import Plan
-from iiot_shard.results.migration import count_moves
+from iiot_shard.model.rules import must_vote
+from iiot_shard.results.migration import votes_today
 from iiot_shard.results.progress import SearchSettings
-from iiot_shard.scenario.inventory.assignment import Assignment
-from iiot_shard.search.goal import users_goal
-from iiot_shard.search.jobs import Job, Member, as_member, generator, standing
+from iiot_shard.search import tuning
+from iiot_shard.search.jobs import Job, generator, given
 from iiot_shard.search.replan.enumeration import safe_memberships
 from iiot_shard.search.replan.frames import Frame, fresh_start, make_frames
+from iiot_shard.search.replan.quieting import Judge, Option, Rank
 from iiot_shard.search.rule_starts import keep_rules
 from iiot_shard.search.starts import ladder, with_leaders
+from iiot_shard.search.tuning import (
+    CAP_RUNGS,
+    CURVE_RUNS,
+    FEWEST_RUNS,
+    PICK_RUNS,
+    REPLAN_HEATS,
+    SCREEN_PASSES,
+)
 from iiot_shard.threads import run_all
 
-SCREEN_PASSES, CURVE_PASSES, FEWEST_PASSES, PICK_PASSES = 30, 120, 60, 500
-CURVE_TRIES, FEWEST_TRIES, STEEP_TRIES = 2, 8, 4  # annealing runs for each cap on moves
-HEATS = (0.01, 0.03, 0.1)  # runs start at each in turn
-CAP_RUNGS, CURVE_PROGRESS = 9, 0.7
-STEEP_TENTHS = (8, 4, 2, 1)  # The curve is steepest just above the fewest moves, so more caps lie there.
-DRAWN_PLANS = 5  # in place of ENUMERATED_PLANS, where each costs hundreds of draws
-CONFIRMATIONS = 12
-ENUMERATED_MOVES, ENUMERATED_PLANS = 12, 300  # plans are counted for each frame and number of moves
-
-
-@dataclass(frozen=True, eq=False)
-class Option:
-    """A plan, its frame and its moves."""
-
-    member: Member
-    frame: Frame
-    moves: int
+Caps = Mapping[str, int]  # the most of some of an option's counts: "moves", "voters" or "clients"
 
 
 class Replanner:
-    """Anneals under a cap on moves, for a ladder of caps and of shard counts."""
+    """Tries the nearest memberships one by one, and anneals under caps on the changes."""
 
-    def __init__(
-        self,
-        evaluator: Evaluator,
-        current: Assignment,
-        settings: SearchSettings,
-        workers: int | None = None,
-        stopped: Callable[[], bool] = lambda: False,
-    ) -> None:
-        self.evaluator, self.current, self.settings = evaluator, current, settings
-        self.scenario, self.goal = evaluator.scenario, users_goal(evaluator.scenario)
-        self._workers, self._stopped, self._batches = workers, stopped, count()
-        self._frames = list(make_frames(evaluator, current, settings.seed, stopped))
+    def __init__(self, judge: Judge, settings: SearchSettings, workers: int | None = None) -> None:
+        self.judge, self.scenario, self._settings, self._workers = judge, judge.scenario, settings, workers
+        today, self._stopped, self._batches = judge.current, judge.local.stopped, count()
+        self._merged = merged = Merged(self.scenario, today.shard_of)
+        first = np.unique(merged.unit_of, return_index=True)[1]
+        units = replace(today, shard_of=today.shard_of[first], is_client=~votes_today(today)[first])
+        evaluator = judge.evaluator if merged.scenario is self.scenario else Evaluator(merged.scenario)
+        frames = make_frames(evaluator, units, settings.seed, self._stopped)
+        self._frames = {frame.start.names: frame for frame in reversed(list(frames))}
         self._options: list[Option] = []
 
-    def search(self, max_moves: int | None, on_progress: Callable[[float, float | None], None]) -> None:
-        """Fill in the curve, push the fewest moves down, and work longest on the plan that will be picked."""
-        nodes = self.scenario.size
-        self._run([(f, f.start, c, SCREEN_PASSES, HEATS[0]) for f in self._frames for c in (f.least, nodes)])
-        self._mend_rules()
-        if self.scenario.may_be_client.any() or self.scenario.limits.min_survival:
-            # Annealing changes roles and regions too slowly to get far from today's plan by itself.
-            rng = generator(self.settings.seed)
-            self._run([(f, fresh_start(f, rng), nodes, 2 * SCREEN_PASSES, HEATS[1]) for f in self._frames])
-        caps = sorted({*(r - 1 for r in ladder(range(1, nodes + 2), CAP_RUNGS)), min(max_moves or 0, nodes)})
-        for done, cap in enumerate(caps):
-            self._improve(cap, CURVE_TRIES, CURVE_PASSES)
-            best = self.best_within(nodes if max_moves is None else max_moves)
-            best_tp = best.member.objectives.tp if best and self.fits(best) else None
-            on_progress(CURVE_PROGRESS * done / len(caps), best_tp)
-        self._push_fewest_down()
-        self._try_all_nearby()
-        if (fewest := self.fewest_moves()) is not None:
-            for more in STEEP_TENTHS:
-                self._improve(fewest + more * max(1, fewest // 10), STEEP_TRIES, CURVE_PASSES)
-        budget = self.fewest_moves() if max_moves is None else max_moves
+    def search(self, allowed: Caps, on_progress: Callable[[float, float | None], None]) -> Option | None:
+        """The quietest plan within what is allowed; or, if that is above 0, the best plan that it buys."""
+        judge, nodes, frames = self.judge, self.scenario.size, list(self._frames.values())[::-1]
+        self._try_nearby(frames[:1])
+        pick, buys = self._settle({}, judge.quietly), any(allowed.values())
+        if pick and judge.fits(pick) and not (buys or any(pick.order[1:4])):
+            return pick
+        self._screen(frames, staying := {"clients": allowed.get("clients", 0)})
+        rungs = {rung - 1 for rung in ladder(range(1, self._merged.scenario.size + 2), CAP_RUNGS)}
+        for done, cap in enumerate(sorted(rungs | {min(allowed.get("moves", 0), nodes)})):
+            self._improve(staying | {"moves": cap}, *CURVE_RUNS)
+            best = self.best(allowed, judge.by_rule)
+            on_progress(
+                done / (CAP_RUNGS + 4), best.member.objectives.tp if best and judge.fits(best) else None
+            )
+        self._push_down("voters", {key: cap for key, cap in allowed.items() if key == "clients"})
+        self._try_nearby(frames)
+        if (pick := self._settle(allowed, judge.quietly)) and judge.fits(pick):
+            self._push_down(
+                "clients",
+                {"moves": allowed["moves"]}
+                if buys and "moves" in allowed
+                else {"voters": pick.counts["voters"]},
+            )
+            pick = self._settle(allowed, judge.quietly) or pick
+        if (fewest := self.fewest("moves", {})) is not None:
+            self._settle({"moves": fewest}, judge.quietly)
+            for more in (8, 4, 2, 1):  # The curve is steepest just above the fewest moves.
+                self._improve(
+                    self.budget(allowed, pick) | {"moves": fewest + more * max(1, fewest // 10)}, *CURVE_RUNS
+                )
         for _ in range(2):
-            self._improve(nodes if budget is None else budget, CURVE_TRIES, PICK_PASSES)
-        if self.scenario.uncertainty:
-            self._confirm(max_moves)
+            self._improve(self.budget(allowed, pick), *(PICK_RUNS if buys else CURVE_RUNS))
+        if buys and pick:
+            return self._settle(self.budget(allowed, pick), judge.by_rule)
+        return self._settle(
+            allowed if pick and judge.fits(pick) else self.budget(allowed, pick), judge.quietly
+        )
 
-    def fits(self, option: Option) -> bool:
-        """Whether the plan keeps the rules and the limits."""
-        return self._rank(option)[:2] == (0, 0)
+    def budget(self, allowed: Caps, quiet: Option | None) -> dict[str, int]:
+        """What is allowed, and of the rest no more than is needed."""
+        needed = self.fewest("clients", allowed) if any(allowed.values()) else None
+        if quiet is None or not self.judge.fits(quiet):
+            sound = (o.counts["clients"] for o in self._within(allowed) if not o.member.excess)
+            return {"clients": min(sound, default=0), **allowed}
+        if "moves" in allowed:
+            return {"clients": quiet.counts["clients"] if needed is None else needed, **allowed}
+        return {"voters": quiet.counts["voters"], "clients": quiet.counts["clients"], **allowed}
 
-    def fewest_moves(self) -> int | None:
-        """The fewest moves of any plan found that fits."""
-        return min((option.moves for option in self._options if self.fits(option)), default=None)
+    def fewest(self, key: str, caps: Caps) -> int | None:
+        """The least of one count in any plan found that fits."""
+        return min((o.counts[key] for o in self._within(caps) if self.judge.fits(o)), default=None)
 
-    def best_within(self, cap: int) -> Option | None:
-        """The best plan found with at most this many moves."""
-        return min((option for option in self._options if option.moves <= cap), key=self._rank, default=None)
+    def best(self, caps: Caps, rank: Rank) -> Option | None:
+        """The first of the plans found within the caps."""
+        return min(self._within(caps), key=rank, default=None)
 
-    def curve(self) -> list[Option]:
+    def curve(self, caps: Caps) -> list[Option]:
         """The plans that keep the rules and beat every plan with fewer moves."""
-        curve: list[Option] = []
-        for option in sorted(self._options, key=lambda option: (option.moves, self._rank(option))):
-            if not option.member.excess and (not curve or self._rank(option) < self._rank(curve[-1])):
+        curve, rank = list[Option](), self.judge.by_rule
+        for option in sorted(self._within(caps), key=lambda option: (option.counts["moves"], rank(option))):
+            if not option.member.excess and (not curve or rank(option) < rank(curve[-1])):
                 curve.append(option)
         return curve
 
-    def _rank(self, option: Option) -> tuple[float, ...]:
-        return *standing(option.member, self.scenario), option.moves
+    def _within(self, caps: Caps) -> list[Option]:
+        return [o for o in self._options if all(o.counts[key] <= cap for key, cap in caps.items())]
 
-    def _confirm(self, max_moves: int | None) -> None:
-        """Try the would-be pick on fresh draws, until one that has been tried is still the pick."""
-        tried: list[Option] = []
-        for _ in range(CONFIRMATIONS):
-            budget = self.fewest_moves() if max_moves is None else max_moves
-            best = None if budget is None else self.best_within(budget)
-            if best is None or best in tried or not self.fits(best):
+    def _settle(self, caps: Caps, rank: Rank) -> Option | None:
+        """The best plan less its needless changes, once it is still the best after all its draws."""
+        best = self.best(caps, rank)
+        for _ in range(tuning.CONFIRMATIONS if best else 0):
+            self._options += self.judge.quieted(min(self._within(caps), key=rank), rank)
+            first = min(self._within(caps), key=rank)
+            self._options[self._options.index(first)] = best = self.judge.confirm(first)
+            if best is self.best(caps, rank):
+                break
+        return best
+
+    def _try_nearby(self, frames: Sequence[Frame]) -> None:
+        """Memberships with ever more new voters: as they are, and else with other blocks and leaders."""
+        judge, most = self.judge, tuning.DRAWN_PLANS if self.scenario.uncertainty else tuning.TRIED_PLANS
+        lost, forced = [shard for _, shard in judge.current.departed], {}
+        for frame in frames:
+            home = frame.local.placement.ties["home"]
+            forced[frame] = int((must_vote(frame.local.scenario) & ((home < 0) | (home >= len(home)))).sum())
+        for voters in range(min(forced.values()), self.scenario.size):
+            if not forced or ((fewest := self.fewest("voters", {})) is not None and fewest < voters):
                 return
-            local = best.frame.local
-            tried.append(
-                self._option(as_member(local, local.fitter.confirm(best.member.plan, self.goal)), best.frame)
-            )
-            self._options[self._options.index(best)] = tried[-1]
-
-    def _mend_rules(self) -> None:
-        """Where annealing left a frame's rules broken, go on from the nearest plan that keeps them."""
-        sound, tasks = {option.frame for option in self._options if not option.member.excess}, []
-        for frame in (frame for frame in self._frames if frame not in sound and not self._stopped()):
-            if found := keep_rules(self.scenario, frame.start, generator(self.settings.seed), gap=0):
-                plan = replace(
-                    with_leaders(frame.local, found.shard_of, frame.start, found.is_client),
-                    names=frame.start.names,
+            for frame in [frame for frame in forced if max(forced[frame], frame.least) <= voters]:
+                like, expand = self._merged.expand(frame.start), self._merged.unit_of
+                found, whole = safe_memberships(
+                    frame, voters - forced[frame], np.isin(like.shard_names, lost)
                 )
-                tasks += [
-                    (frame, plan, cap, SCREEN_PASSES, HEATS[0])
-                    for cap in (count_moves(self.current, plan), self.scenario.size)
-                ]
-        self._run(tasks)
+                seated = (judge.seated(like, shard_of[expand], votes[expand]) for shard_of, votes in found)
+                self._try(islice(filter(judge.may_fit, filter(None, seated)), most))
+                if not whole or self._stopped():
+                    del forced[frame]
 
-    def _push_fewest_down(self) -> None:
-        """Bisect on the cap. The cap just under each new best is always tried."""
+    def _try(self, plans: Iterable[Plan]) -> None:
+        judge, tried = self.judge, list[Option]()
+        for plan in plans:
+            tried.append(option := judge.option(judge.as_today(plan)))
+            if not any(option.order[1:4]):  # Today's members hold if `evaluate` says so.
+                tried[-1] = option = judge.confirm(option)
+            if not judge.fits(option) and not any(map(judge.fits, tried)):
+                tried.append(judge.option(judge.refitted(option.member.plan)))
+                tried.append(judge.option(judge.refitted(plan, held=np.zeros(plan.shards, bool))))
+            if self._stopped() or (not any(option.order[1:4]) and any(map(judge.fits, tried))):
+                break
+        self._options += sorted(tried, key=judge.quietly)[: tuning.DRAWN_PLANS]
+
+    def _screen(self, frames: Sequence[Frame], staying: Caps) -> None:
+        """A short run in each frame: with the fewest moves and with any, and with clients held and free."""
+        rng, choices = generator(self._settings.seed), [staying, {}][: 2 - must_vote(self.scenario).all()]
+        starts = [(f, f.start, {**c, **m}) for f in frames for c in choices for m in ({"moves": f.least}, {})]
+        self._run([(*start, REPLAN_HEATS[0]) for start in starts], SCREEN_PASSES)
+        sound, tasks = {o.member.plan.names for o in self._options if not o.member.excess}, []
+        for frame in (frame for frame in frames if not self._stopped()):
+            if frame.start.names not in sound and (
+                found := keep_rules(frame.local.scenario, frame.start, rng, 0)
+            ):
+                plan = with_leaders(frame.local, found.shard_of, frame.start, found.is_client)
+                self._options.append(mended := self._option(frame, plan, {}))
+                tasks += [
+                    (frame, plan, caps) for caps in ({k: mended.counts[k] for k in ("moves", "clients")}, {})
+                ]
+            if self.scenario.may_be_client.any() or frame.local.regional:
+                # Annealing changes roles and regions too slowly to get far from today's plan by itself.
+                tasks.append((frame, fresh_start(frame, rng), {}))
+        self._run([(*task, REPLAN_HEATS[1]) for task in tasks], 2 * SCREEN_PASSES)
+
+    def _push_down(self, key: str, caps: Caps) -> None:
+        """Bisect on the cap for one count. The cap just under each new best is always tried."""
         failed = -1
-        while (fewest := self.fewest_moves()) and failed < fewest - 1 and not self._stopped():
+        while (fewest := self.fewest(key, caps)) and failed < fewest - 1 and not self._stopped():
             cap = (failed + fewest) // 2
-            self._improve(cap, FEWEST_TRIES, FEWEST_PASSES, self.best_within(fewest))
-            now = self.fewest_moves() or 0
+            self._improve(
+                {**caps, key: cap}, *FEWEST_RUNS, self.best({**caps, key: fewest}, self.judge.by_rule)
+            )
+            now = self.fewest(key, caps) or 0
             failed = cap if now == fewest else min(failed, now - 2)
 
-    def _try_all_nearby(self) -> None:
-        """Settle the fewest moves by trying every membership, as far out as that is quick."""
-        fewest, rng = self.fewest_moves(), generator(self.settings.seed)
-        most = DRAWN_PLANS if self.scenario.uncertainty else ENUMERATED_PLANS
-        for moves in range(min(ENUMERATED_MOVES, ENUMERATED_MOVES if fewest is None else fewest)):
-            for frame in self._frames:
-                local, is_client = frame.local, ~frame.start.voting
-                for shard_of in islice(safe_memberships(local, frame.start, moves), most):
-                    tuned = local.tune_leaders(with_leaders(local, shard_of, None, is_client), self.goal, rng)
-                    if self.fits(option := self._option(as_member(local, tuned), frame)):
-                        self._options.append(option)
-                        return
-                    if self._stopped():
-                        return
+    def _improve(self, caps: Caps, tries: int, passes: int, above: Option | None = None) -> None:
+        """Anneal the best plans within the caps, each of its own frame, and shrink the best one beyond."""
+        judge, within = self.judge, sorted(self._within(caps), key=self.judge.by_rule)
+        firsts = {option.member.plan.names: option for option in reversed(within)}
+        chosen = sorted(firsts.values(), key=judge.by_rule)[: max(1, tries // 2)]
+        cap = caps.get("moves", caps.get("voters", self.scenario.size))
+        beyond = [
+            option
+            for option in ([above] if above else self._options)
+            if option not in within and self._frames[option.member.plan.names].least <= cap
+        ]
+        chosen += sorted(
+            beyond, key=lambda o: (not judge.fits(o), o.counts["moves"] > 2 * cap, judge.by_rule(o))
+        )[:1]
+        plans = (self._merged.condense(option.member.plan) for option in chosen if not self._stopped())
+        picks = islice(zip(cycle(plans), cycle(REPLAN_HEATS)), tries)
+        self._run([(self._frames[plan.names], plan, caps, heat) for plan, heat in picks], passes)
 
-    def _option(self, member: Member, frame: Frame) -> Option:
-        member = replace(member, plan=replace(member.plan, names=frame.start.names))
-        return Option(member, frame, count_moves(self.current, member.plan))
-
-    def _improve(self, cap: int, tries: int, passes: int, above: Option | None = None) -> None:
-        """Anneal the best plans within the cap, each of its own frame, and shrink the best one beyond it."""
-        starts: dict[Frame, Option] = {}
-        for option in sorted(self._options, key=self._rank):
-            if option.moves <= cap:
-                starts.setdefault(option.frame, option)
-        chosen = list(starts.values())[: max(1, tries // 2)]
-        beyond = [option for option in self._options if option.frame.least <= cap < option.moves]
-        if above is None and beyond:
-            above = min(
-                beyond, key=lambda option: (not self.fits(option), option.moves > 2 * cap, self._rank(option))
-            )
-        if above and above.frame.least <= cap:
-            chosen.append(above)
-        if chosen and not self._stopped():
-            picks = islice(zip(cycle(chosen), cycle(HEATS)), tries)
-            self._run([(option.frame, option.member.plan, cap, passes, heat) for option, heat in picks])
-
-    def _run(self, tasks: Sequence[tuple[Frame, Plan, int, int, float]]) -> None:
+    def _run(self, tasks: Sequence[tuple[Frame, Plan, Caps, float]], passes: int) -> None:
         batch = next(self._batches)
 
         def run(index: int) -> Option:
-            frame, plan, cap, passes, heat = tasks[index]
-            job = Job(
-                lambda rng: (plan, self.goal),
-                passes * self.settings.effort,
-                heat,
-                {"moves": (cap, frame.local.placement.ties["home"])},
+            frame, plan, caps, heat = tasks[index]
+            scenario, home = frame.local.scenario, frame.local.placement.ties["home"]
+            counts, new = {"moves": (caps.get("moves", len(home)), home)}, home < 0
+            if "voters" in caps:
+                bound = must_vote(scenario)
+                counts["moves"] = (
+                    max(caps["voters"] - (new & bound).sum(), 0),
+                    np.where(new & ~bound, len(home), home),
+                )
+            if "clients" in caps and not must_vote(scenario).all():  # Merged clients count as one.
+                share = (
+                    scenario.never_votes.sum() / self.scenario.never_votes.sum()
+                    if scenario.weight is not None
+                    else 1
+                )
+                counts["client_moves"] = (
+                    ceil(caps["clients"] * share),
+                    np.where(frame.place < len(home), frame.place, -1),
+                )
+            job = Job(given(plan, self.judge.goal), passes * self._settings.effort, heat, counts)
+            return self._option(
+                frame, job.run(frame.local, generator(self._settings.seed, batch, index)).plan, caps
             )
-            return self._option(job.run(frame.local, generator(self.settings.seed, batch, index)), frame)
 
         self._options += run_all(run, range(len(tasks)), self._workers)
+
+    def _option(self, frame: Frame, plan: Plan, caps: Caps) -> Option:
+        plan = self._merged.expand(replace(plan, names=frame.start.names))
+        if plan.batch_wait_ms is None:
+            plan = self.judge.evaluator.with_waits(plan).plan
+        return self.judge.option(self.judge.with_clients_at_most(plan, caps.get("clients")))
