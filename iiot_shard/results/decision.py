@@ -12,7 +12,8 @@ from iiot_shard.model.limits import bounded_by, limits_of
 from iiot_shard.model.plan import Objectives, Plan
 from iiot_shard.model.rules import leaving_tx_per_s
 from iiot_shard.results.losses import holders, losses, spreading_text
-from iiot_shard.results.picker import PickRule, alternative_index, other_rule, pick_index
+from iiot_shard.results.migration import choose
+from iiot_shard.results.picker import PickRule, alternative_index, other_rule
 from iiot_shard.results.run import Run
 from iiot_shard.scenario.findings import counted
 from iiot_shard.scenario.scenario import Scenario
@@ -75,14 +76,15 @@ def alternative(run: Run) -> tuple[PickRule, int] | None:
     """The rule and the index of the plan to show beside the pick: the cheapest, or else the fastest."""
     index = alternative_index([scored.objectives for scored in run.front], run.scenario, run.rule)
     rule = other_rule(run.scenario, run.rule)
-    return None if rule is None or index is None or run.own_design else (rule, index)
+    fixed = run.own_design or (run.migration and run.migration.quiet)
+    return None if rule is None or index is None or fixed else (rule, index)
 
 
 def rules_pick(run: Run, rule: PickRule) -> int:
     """The index of a rule's choice. The run's own rule may have passed over plans that failed their check."""
     if rule == run.rule:
         return run.pick_index
-    return pick_index([scored.objectives for scored in run.front], run.scenario, rule)
+    return choose(run.front, run.scenario, rule, run.migration)
 
 
 def superlative(rule: PickRule) -> str:

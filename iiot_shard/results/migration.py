@@ -24,7 +24,7 @@ _NOUNS += ["new batch wait", "struck-off member"]
 
 @dataclass(frozen=True)
 class Move:
-    """One node stops voting in `source`, or starts to vote in `target`, or both; or takes the lead there."""
+    """One node stops voting in `source`, or starts to vote in `target`, or both. To `lead`, it has its shard as both."""
 
     step: int
     """Moves with the same step number are made together."""
@@ -117,11 +117,14 @@ class Changes(NamedTuple):
         return {kind: int(flags.sum()) for kind, flags in self._asdict().items()}
 
     def order(self, current: Assignment) -> tuple[int, ...]:
-        """Lower is quieter. To seat a spare for a lost member beats closing its shard, which seats nobody."""
+        """Lower is quieter.
+
+        Two ways to save a new voter come last: to disband a shard, and to change many nodes for one lost.
+        """
         voters, clients, demotions, _, leaders, blocks, waits = self.counts().values()
         nodes = int((self.voters | self.clients | self.demotions).sum()) + leaders
-        stirs = 0 < NODES_PER_LOSS * len(current.departed) < nodes
-        return stirs, voters, clients, demotions, leaders, blocks + waits
+        stirs = (self.demotions & self.clients).any() or 0 < NODES_PER_LOSS * len(current.departed) < nodes
+        return bool(stirs), voters, clients, demotions, leaders, blocks + waits
 
 
 def find_changes(current: Assignment, plan: Plan) -> Changes:
@@ -160,7 +163,7 @@ def needed_moves(current: Assignment, plan: Plan, ids: Sequence[str], overlap: b
             yield Move(0, ids[node], current.shard_names[home], target, 0)
     yield from (Move(0, node, shard, None, 0, "leave") for node, shard in current.departed)
     for shard in np.flatnonzero(changes.leaders).tolist():
-        yield Move(0, ids[plan.leaders[shard]], None, names[shard], 0, "lead")
+        yield Move(0, ids[plan.leaders[shard]], names[shard], names[shard], 0, "lead")
 
 
 def changes_text(current: Assignment, plan: Plan) -> str:

@@ -45,15 +45,22 @@ def with_todays_figures(run: Run) -> Run:
 
 
 def under_limits(run: Run, limits: Limits) -> Run:
-    """The run under other limits. Batch waits follow them; `finish` then draws `holds` again."""
+    """The run under other limits. Batch waits follow them if they may, and `finish` draws `holds` again."""
     before, scenario = run.scenario, replace(run.scenario, limits=limits)
     if limits == before.limits:
         return run
     run = replace(run, scenario=scenario, advice=None)
     if (limits.max_p99_ms, scenario.planned_peak) != (before.limits.max_p99_ms, before.planned_peak):
         evaluator = Evaluator(scenario)
-        score = evaluator.score if run.own_design else evaluator.with_waits
-        run = _with_each_plan(run, lambda scored: score(scored.plan))
+        stated, quiet = replace(scenario, uncertainty=None), run.migration and run.migration.quiet
+
+        def rescored(scored: ScoredPlan) -> ScoredPlan:
+            kept = evaluator.score(scored.plan) if run.own_design or quiet else None
+            if kept and (run.own_design or meets_limits(kept.objectives, stated)):
+                return kept
+            return evaluator.with_waits(scored.plan)
+
+        run = _with_each_plan(run, rescored)
         baselines = tuple(replace(b, objectives=evaluator.score(b.plan).objectives) for b in run.baselines)
         run = replace(run, baselines=baselines)
     if migration := run.migration:

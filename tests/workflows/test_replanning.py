@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from iiot_shard import InputError, Limits, Plan, evaluate, load_scenario, open_run, pick, plan, replan
 from iiot_shard.model.evaluator import Evaluator
 from iiot_shard.results.csv_files import assignment_csv
+from iiot_shard.results.migration import find_changes
 from iiot_shard.scenario.inventory.assignment import Assignment, read_assignment
 from iiot_shard.scenario.scenario import Outage, Rules
 from iiot_shard.search.replan.ordering import order_moves
@@ -61,7 +62,8 @@ def test_replanning_restores_the_limits_and_its_moves_lead_there(fleet, tmp_path
             seats.add((row["node"], row["to_shard"]))
     assert seats == set(after.items())
     moved = dict.fromkeys(("add", "remove") if overlap else ("move",), migration.moved)
-    assert Counter(row["action"] for row in rows) == {**moved, "join": 1, "leave": 2}
+    leaders = find_changes(migration.current, run.plan).counts()["leaders"]
+    assert Counter(row["action"] for row in rows) == Counter(moved, join=1, leave=2, lead=leaders)
     assert float(rows[-1]["sip_after"]) == pytest.approx(run.objectives.sip, rel=1e-9)
     assert open_run(tmp_path).migration.moves == migration.moves
 
@@ -157,14 +159,14 @@ def plant(**changes):
     return make_scenario(324, rules=rules, limits=Limits(max_sip=1e-3, max_td_ms=200), **fields | changes)
 
 
-def test_clients_change_shard_for_free_and_each_new_voter_is_a_move(tmp_path):
+def test_client_moves_buy_throughput_and_each_new_voter_is_a_move(tmp_path):
     scenario, nodes = plant(), np.arange(324)
     shard_of = np.where(nodes < 16, nodes % 2, 0)
     today = Plan(shard_of, np.array([0, 1]), np.array([100, 100]), is_client=nodes >= 16)
     (tmp_path / "today.csv").write_bytes(assignment_csv(scenario, today))
-    run = replan(scenario, tmp_path / "today.csv", effort=0.1, check=False)
-    assert (run.migration.fewest_moves, run.migration.moves) == (0, ())
-    assert 100 < len(run.plan.clients(1)) < 200 and run.objectives.tp > 1.3 * run.baselines[-1].objectives.tp
+    run = replan(scenario, today, max_client_moves=170, effort=0.1, check=False)
+    assert (run.migration.fewest_moves, run.migration.moved) == (0, 0)
+    assert 100 < len(run.plan.clients(1)) <= 170 and run.objectives.tp > 1.3 * run.baselines[-1].objectives.tp
 
     # Two shards of 10 would do, and shards of 8 or 9 tolerate too few.
     safer = replace(scenario, limits=Limits(max_sip=1e-5), rules=replace(scenario.rules, min_shards=2))

@@ -63,8 +63,8 @@ def print_run(run: Run, out: Path | None, as_json: bool, details: bool) -> None:
     sys.stdout.flush()
     warn(judged.warnings)
     files = {"Report": "report.html", "Plan": "assignment.csv"}
-    files |= {"Moves": "moves.csv"} if run.migration else {}
-    lines = [f"{label + ':':7} {out / name}" for label, name in files.items() if out]
+    files |= {"Moves": "moves.csv", "Changes": "changes.csv"} if run.migration else {}
+    lines = [f"{label + ':':{max(map(len, files)) + 1}} {out / name}" for label, name in files.items() if out]
     more = ["Add --details for the shards, the simulation and all advice."] * (not details)
     if (other := decision.alternative(run)) and other[1] != run.pick_index:
         more.insert(0, f"`iiot-shard pick RUN --rule {other[0].name} --out DIR` takes the alternative.")

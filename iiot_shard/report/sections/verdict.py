@@ -12,6 +12,7 @@ from iiot_shard.report.sections.estimates import holds_text
 from iiot_shard.report.sections.front import rule_aim
 from iiot_shard.results import decision, messages
 from iiot_shard.results.losses import loss_warning, survivals
+from iiot_shard.results.migration import changes_text
 from iiot_shard.results.run import Run
 from iiot_shard.results.verdict import checked_tp, verdict
 
@@ -49,13 +50,15 @@ def _how_chosen(run: Run) -> str:
     sentences = ["This is your own design, unchanged." if run.own_design else "It was chosen by its number."]
     if run.check and run.check.passed_over:
         sentences = ["It stands in for plans that the rule preferred, which failed their checks."]
+    elif run.rule and run.meets_limits and run.migration and run.migration.quiet:
+        sentences = ["Of the plans found within the limits, it changes least."]
     elif run.rule and run.meets_limits:
         bounds = "the limits and the moves allowed" if run.migration else "the limits"
         sentences = [f"Of the plans found within {bounds}, it has {rule_aim(run, run.rule)}."]
     elif run.rule:
         sentences = [f"These are the figures of plan {run.pick_index + 1}."]
     if run.migration:
-        sentences.append(f"Getting there moves {messages.counted(run.migration.moved, 'node')}.")
+        sentences.append(changes_text(run.migration.current, run.plan))
     for baseline in run.baselines if run.meets_limits else ():
         if baseline.kind == "current":
             gain = messages.gain_text(run, baseline)

@@ -1,7 +1,7 @@
 """The memberships that are a given number of new voters away, as many as can be tried."""
 
 from functools import cache
-from itertools import chain, combinations, islice
+from itertools import combinations, islice, takewhile
 from math import comb, inf, log1p
 
 import numpy as np
@@ -13,9 +13,10 @@ from iiot_shard.search.tuning import MEMBERSHIPS, SAFE_MEMBERSHIPS
 
 
 def safe_memberships(frame: Frame, voters: int, lost: Flags) -> tuple[list[tuple[Ints, Flags]], bool]:
-    """Shards and votes with so many new voters by choice, and sizes and SIP in bounds; and if those are all.
+    """Shards and votes with so many new voters by choice, and sizes and SIP in bounds.
 
     The fewest demotions come first, then seats in the shards that have `lost` a member, then the safest.
+    Also returns whether those with one voter more are few enough to try.
     """
     local, scenario, shards, place = frame.local, frame.local.scenario, frame.start.shards, frame.place
     placement, kept = local.placement, (place >= 0) & (place < shards)
@@ -37,8 +38,9 @@ def safe_memberships(frame: Frame, voters: int, lost: Flags) -> tuple[list[tuple
         return -log1p(-min(local.evaluator.failure_probability(np.sort([*nodes])), 1 - 1e-12))
 
     most, found = -log1p(-min(scenario.limits.max_sip or 1, 1 - 1e-15)) * (1 + 1e-9), []
-    extras = chain.from_iterable(combinations(free, count) for count in range(len(free) + 1))
-    sets = ((*a, *b) for b in extras for a in combinations(edits, voters)) if voters <= len(edits) else ()
+    ways = comb(len(edits), voters)
+    counts = takewhile(lambda n: not n or ways * comb(len(free), n) <= MEMBERSHIPS, range(len(free) + 1))
+    sets = ((*a, *b) for n in counts for b in combinations(free, n) for a in combinations(edits, voters))
     for chosen in (each for each in islice(sets, MEMBERSHIPS) if len(dict(each)) == len(each)):
         after = [*members, frozenset()]
         for node, to in chosen:
@@ -51,4 +53,4 @@ def safe_memberships(frame: Frame, voters: int, lost: Flags) -> tuple[list[tuple
         memberships.append((labels := shard_of.copy(), voting := votes.copy()))
         for node, to in chosen:
             labels[node], voting[node] = to if to >= 0 else labels[node], to >= 0
-    return memberships, voters < len(edits) and comb(len(edits), voters) <= MEMBERSHIPS
+    return memberships, 0 < comb(len(edits), voters + 1) <= (MEMBERSHIPS if voters else inf)

@@ -37,8 +37,8 @@ def order_moves(
     steps = min(orders, key=lambda order: order[0])[1]
     for move in way.others:
         # To Fabric a lost consenter counts until it is struck, so it goes before any live one does.
-        losing = (at for at, step in enumerate(steps) if move.source and step[0].source == move.source)
-        steps.insert(next(losing, len(steps)) if fabric else len(steps), [move])
+        losing = (at for at, step in enumerate(steps) if step[0].source == move.source)
+        steps.insert(next(losing, len(steps)) if fabric and not move.target else len(steps), [move])
     numbered = enumerate(zip(steps, way.sips(steps), strict=True), start=1)
     return tuple(replace(move, step=at, sip_after=sip) for at, (step, sip) in numbered for move in step)
 

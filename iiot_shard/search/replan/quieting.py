@@ -31,6 +31,8 @@ class Option:
     member: Member
     counts: dict[str, int]
     order: tuple[int, ...]
+    drift: int
+    """How far its block sizes lie from today's."""
 
 
 Rank = Callable[[Option], tuple[float, ...]]
@@ -58,7 +60,10 @@ class Judge:
                 member, objectives=known or with_spread(self.evaluator, member, FEW_DRAWS).objectives
             )
         moves = int((changes.voters & (self.current.shard_of >= 0)).sum())
-        return Option(member, changes.counts() | {"moves": moves}, changes.order(self.current))
+        drift = (
+            abs(plan.block_txs - self.current.block_txs[todays_index(self.current, plan)]) @ changes.blocks
+        )
+        return Option(member, changes.counts() | {"moves": moves}, changes.order(self.current), int(drift))
 
     def confirm(self, option: Option) -> Option:
         """The plan on all draws. If it fails, plans that did no better on the few draws count as failed."""
@@ -85,11 +90,8 @@ class Judge:
 
     def quietly(self, option: Option) -> tuple[float, ...]:
         """A rank: the rules and limits, the changes, the rule's figure."""
-        return (
-            *self.missed(option),
-            *option.order,
-            *standing(option.member, self.scenario, self.goal.best)[2:],
-        )
+        figures = standing(option.member, self.scenario, self.goal.best)[2:]
+        return *self.missed(option), *option.order, *figures, option.drift
 
     def by_rule(self, option: Option) -> tuple[float, ...]:
         """A rank: the rules and limits, the rule's figure to four digits, the changes."""

@@ -62,8 +62,10 @@ class Replanner:
             on_progress(
                 done / (CAP_RUNGS + 4), best.member.objectives.tp if best and judge.fits(best) else None
             )
-        self._push_down("voters", {key: cap for key, cap in allowed.items() if key == "clients"})
-        self._try_nearby(frames)
+        for caps in (staying, {}):
+            self._push_down("voters", caps)
+            self._settle(caps, judge.quietly)
+        self._try_nearby(frames[1:])
         if (pick := self._settle(allowed, judge.quietly)) and judge.fits(pick):
             self._push_down(
                 "clients",
@@ -133,17 +135,15 @@ class Replanner:
         for frame in frames:
             home = frame.local.placement.ties["home"]
             forced[frame] = int((must_vote(frame.local.scenario) & ((home < 0) | (home >= len(home)))).sum())
-        for voters in range(min(forced.values()), self.scenario.size):
-            if not forced or ((fewest := self.fewest("voters", {})) is not None and fewest < voters):
+        for voters in range(self.scenario.size):
+            if not forced or ((fewest := self.fewest("voters", {})) is not None and fewest <= voters):
                 return
             for frame in [frame for frame in forced if max(forced[frame], frame.least) <= voters]:
                 like, expand = self._merged.expand(frame.start), self._merged.unit_of
-                found, whole = safe_memberships(
-                    frame, voters - forced[frame], np.isin(like.shard_names, lost)
-                )
+                found, more = safe_memberships(frame, voters - forced[frame], np.isin(like.shard_names, lost))
                 seated = (judge.seated(like, shard_of[expand], votes[expand]) for shard_of, votes in found)
                 self._try(islice(filter(judge.may_fit, filter(None, seated)), most))
-                if not whole or self._stopped():
+                if not more or self._stopped():
                     del forced[frame]
 
     def _try(self, plans: Iterable[Plan]) -> None:
