@@ -24,7 +24,7 @@ _NOUNS += ["new batch wait", "struck-off member"]
 
 @dataclass(frozen=True)
 class Move:
-    """One node stops voting in `source`, or starts to vote in `target`, or both. To `lead`, it has its shard as both."""
+    """One node stops voting in `source`, or starts to vote in `target`, or both."""
 
     step: int
     """Moves with the same step number are made together."""
@@ -33,7 +33,8 @@ class Move:
     target: str | None
     sip_after: float
     action: Action = "move"
-    """An overlapping move is an `add` and later a `remove`. A client is promoted, and a member demoted."""
+    """An overlapping move is an `add` and later a `remove`. A client is promoted, and a member demoted.
+    A node that is to `lead` has its shard as both source and target."""
 
     def __post_init__(self) -> None:
         if self.action == "move" and None in (self.source, self.target):
@@ -123,8 +124,10 @@ class Changes(NamedTuple):
         """
         voters, clients, demotions, _, leaders, blocks, waits = self.counts().values()
         nodes = int((self.voters | self.clients | self.demotions).sum()) + leaders
-        stirs = (self.demotions & self.clients).any() or 0 < NODES_PER_LOSS * len(current.departed) < nodes
-        return bool(stirs), voters, clients, demotions, leaders, blocks + waits
+        stirs = int((self.demotions & self.clients).any()) + (
+            0 < NODES_PER_LOSS * len(current.departed) < nodes
+        )
+        return stirs, voters, clients, demotions, leaders, blocks + waits
 
 
 def find_changes(current: Assignment, plan: Plan) -> Changes:

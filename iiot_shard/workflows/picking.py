@@ -5,7 +5,8 @@ from pathlib import Path
 
 from iiot_shard.errors import InputError
 from iiot_shard.results.folder import claim_for_another, open_run
-from iiot_shard.results.picker import PickRule, pick_index, rule_of
+from iiot_shard.results.migration import choose
+from iiot_shard.results.picker import PickRule, rule_of
 from iiot_shard.results.run import Run
 from iiot_shard.scenario.settings import Limits
 from iiot_shard.workflows.finishing import finish
@@ -30,7 +31,7 @@ def pick(
     elif number is None:
         rule = rule_of(run.scenario, rule or run.rule)
         run.scenario.require_numbers(rule.name)
-        index = pick_index([scored.objectives for scored in run.front], run.scenario, rule)
+        index = choose(run.front, run.scenario, rule, run.migration)
     elif rule is not None:
         raise InputError("Give a plan's number or a rule, not both.")
     elif 1 <= number <= len(run.front):

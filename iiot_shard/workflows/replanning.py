@@ -27,8 +27,9 @@ from iiot_shard.search.finishing import timed
 from iiot_shard.search.front import merge_front
 from iiot_shard.search.goal import users_goal
 from iiot_shard.search.jobs import at_other_delays, generator, no_plan_keeps_rules
+from iiot_shard.search.replan.frames import Caps
 from iiot_shard.search.replan.quieting import Judge, Option
-from iiot_shard.search.replan.replanner import Caps, Replanner
+from iiot_shard.search.replan.replanner import Replanner
 from iiot_shard.search.rule_starts import any_membership
 from iiot_shard.workflows.control import Control, end_status, stop_signal
 from iiot_shard.workflows.evaluation import ScenarioLike, as_scenario

@@ -1,8 +1,9 @@
 """The frames of a re-plan: which of today's shards stay, how many open, and a first plan for each choice."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import count
+from math import ceil
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -19,6 +20,8 @@ from iiot_shard.search.jobs import generator
 from iiot_shard.search.starts import ladder, repair, start_plan, with_leaders
 from iiot_shard.search.tuning import CAP_RUNGS, EVERY_VICTIM, NEAR_COUNTS
 
+Caps = Mapping[str, int]  # the most "moves", new "voters", or "clients" that change shard
+
 
 @dataclass(frozen=True, eq=False)
 class Frame:
@@ -29,6 +32,26 @@ class Frame:
     place: Ints
     """Each node's shard today; -1 for a new node, and the number of nodes where its shard closes."""
     least: int
+    forced: int
+    """The nodes that must vote, and are members of no shard that stays."""
+
+    def counts(self, caps: Caps) -> dict[str, tuple[int, Ints]]:
+        """The caps as `Schedule` takes them. Clients that lose their shard move for free."""
+        scenario, home = self.local.scenario, self.local.placement.ties["home"]
+        bound, new, nodes = must_vote(scenario), home < 0, len(home)
+        counts = {"moves": (caps.get("moves", nodes), home)}
+        if "voters" in caps:
+            counts["moves"] = (
+                max(caps["voters"] - (new & bound).sum(), 0),
+                np.where(new & ~bound, nodes, home),
+            )
+        if "clients" in caps and not bound.all():
+            merged = 1 if scenario.weight is None else scenario.weight[scenario.never_votes].mean()
+            counts["client_moves"] = (
+                ceil(caps["clients"] / merged),
+                np.where(self.place < nodes, self.place, -1),
+            )
+        return counts
 
 
 def make_frames(
@@ -83,7 +106,8 @@ def _frame(
     names = [*(current.shard_names[old] for old in kept), *(next(unused) for _ in range(shards))]
     vacancies = np.maximum(local.placement.min_size - np.bincount(home[settled], minlength=shards), 0).sum()
     least = max((bound & (home == nodes)).sum(), vacancies - (able & (home < 0)).sum())
-    return Frame(local, replace(start, names=tuple(names[: start.shards])), place, int(least))
+    forced = int((bound & ~settled).sum())
+    return Frame(local, replace(start, names=tuple(names[: start.shards])), place, int(least), forced)
 
 
 def _seat(

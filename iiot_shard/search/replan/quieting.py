@@ -22,6 +22,7 @@ from iiot_shard.search.starts import with_leaders
 from iiot_shard.search.tuning import FEW_DRAWS, UNDOS
 
 OF_MEMBERS = ("sip", "lmn", "survival", "cost", "members")  # No leader or block size changes these.
+OF_NODES = ("voters", "clients", "demotions")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,11 @@ class Option:
     order: tuple[int, ...]
     drift: int
     """How far its block sizes lie from today's."""
+
+    @property
+    def reseats(self) -> bool:
+        """Whether any node changes its shard or its role."""
+        return any(self.counts[kind] for kind in OF_NODES)
 
 
 Rank = Callable[[Option], tuple[float, ...]]
@@ -66,7 +72,7 @@ class Judge:
         return Option(member, changes.counts() | {"moves": moves}, changes.order(self.current), int(drift))
 
     def confirm(self, option: Option) -> Option:
-        """The plan on all draws. If it fails, plans that did no better on the few draws count as failed."""
+        """The plan on all draws. If it fails, plans that did no better on the few draws fail too."""
         found = option.member.objectives
         if (holds := found.figure("holds")) is None or found in self._confirmed:
             return option
@@ -155,9 +161,9 @@ class Judge:
         """Undo all changes of these kinds, or else each half of them, and so on."""
         plan, changes = option.member.plan, find_changes(self.current, option.member.plan)._asdict()
         changed = np.flatnonzero(
-            np.any([changes.get(kind, changes["blocks"]) for kind in kinds.split()], axis=0)
+            np.any([changes[kind.replace("nearer", "blocks")] for kind in kinds.split()], axis=0)
         )
-        of_nodes = kinds.split()[0] in ("voters", "clients", "demotions")
+        of_nodes = kinds.split()[0] in OF_NODES
         if of_nodes:  # Those of one shard and site lie together, as they tend to be needed together.
             changed = changed[np.lexsort((self.scenario.site_of[changed], plan.shard_of[changed]))]
         groups = deque([changed] * bool(len(changed)))
@@ -177,7 +183,7 @@ class Judge:
     def _undone(self, plan: Plan, kinds: str, which: Ints) -> Plan | None:
         """The plan with these nodes, or this much of these shards, as today; as far as the rules allow."""
         current, scenario, was = self.current, self.scenario, todays_index(self.current, plan)
-        if kinds.split()[0] in ("voters", "clients", "demotions"):
+        if kinds.split()[0] in OF_NODES:
             shard_of, votes = plan.shard_of.copy(), plan.voting.copy()
             now = np.full(len(current.shard_names) + 1, -1)
             now[was[was >= 0]] = np.flatnonzero(was >= 0)

@@ -1,9 +1,8 @@
 """Re-planning: the plan that changes least, and the best plan for each number of moves."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from itertools import count, cycle, islice
-from math import ceil
 
 import numpy as np
 
@@ -16,21 +15,11 @@ from iiot_shard.results.progress import SearchSettings
 from iiot_shard.search import tuning
 from iiot_shard.search.jobs import Job, generator, given
 from iiot_shard.search.replan.enumeration import safe_memberships
-from iiot_shard.search.replan.frames import Frame, fresh_start, make_frames
+from iiot_shard.search.replan.frames import Caps, Frame, fresh_start, make_frames
 from iiot_shard.search.replan.quieting import Judge, Option, Rank
 from iiot_shard.search.rule_starts import keep_rules
 from iiot_shard.search.starts import ladder, with_leaders
-from iiot_shard.search.tuning import (
-    CAP_RUNGS,
-    CURVE_RUNS,
-    FEWEST_RUNS,
-    PICK_RUNS,
-    REPLAN_HEATS,
-    SCREEN_PASSES,
-)
 from iiot_shard.threads import run_all
-
-Caps = Mapping[str, int]  # the most of some of an option's counts: "moves", "voters" or "clients"
 
 
 class Replanner:
@@ -44,59 +33,41 @@ class Replanner:
         units = replace(today, shard_of=today.shard_of[first], is_client=~votes_today(today)[first])
         evaluator = judge.evaluator if merged.scenario is self.scenario else Evaluator(merged.scenario)
         frames = make_frames(evaluator, units, settings.seed, self._stopped)
-        self._frames = {frame.start.names: frame for frame in reversed(list(frames))}
-        self._options: list[Option] = []
+        self._frames = {frame.start.names: frame for frame in frames}
+        self._options, self._refits = list[Option](), tuning.TRIED_PLANS * settings.effort
 
     def search(self, allowed: Caps, on_progress: Callable[[float, float | None], None]) -> Option | None:
         """The quietest plan within what is allowed; or, if that is above 0, the best plan that it buys."""
-        judge, nodes, frames = self.judge, self.scenario.size, list(self._frames.values())[::-1]
+        judge, nodes, frames = self.judge, self._merged.scenario.size, list(self._frames.values())
         self._try_nearby(frames[:1])
         pick, buys = self._settle({}, judge.quietly), any(allowed.values())
-        if pick and judge.fits(pick) and not (buys or any(pick.order[1:4])):
+        if pick and judge.fits(pick) and not (buys or pick.reseats):
             return pick
         self._screen(frames, staying := {"clients": allowed.get("clients", 0)})
-        rungs = {rung - 1 for rung in ladder(range(1, self._merged.scenario.size + 2), CAP_RUNGS)}
+        rungs = {rung - 1 for rung in ladder(range(1, nodes + 2), tuning.CAP_RUNGS)}
         for done, cap in enumerate(sorted(rungs | {min(allowed.get("moves", 0), nodes)})):
-            self._improve(staying | {"moves": cap}, *CURVE_RUNS)
+            self._improve(staying | {"moves": cap}, *tuning.CURVE_RUNS)
             best = self.best(allowed, judge.by_rule)
-            on_progress(
-                done / (CAP_RUNGS + 4), best.member.objectives.tp if best and judge.fits(best) else None
-            )
+            best_tp = best.member.objectives.tp if best and judge.fits(best) else None
+            on_progress(0.7 * done / len(rungs), best_tp)
         for caps in (staying, {}):
             self._push_down("voters", caps)
-            self._settle(caps, judge.quietly)
         self._try_nearby(frames[1:])
-        if (pick := self._settle(allowed, judge.quietly)) and judge.fits(pick):
-            self._push_down(
-                "clients",
-                {"moves": allowed["moves"]}
-                if buys and "moves" in allowed
-                else {"voters": pick.counts["voters"]},
-            )
-            pick = self._settle(allowed, judge.quietly) or pick
-        if (fewest := self.fewest("moves", {})) is not None:
-            self._settle({"moves": fewest}, judge.quietly)
+        # What the user has left open is held to what the quietest plan needs.
+        budget, pick = dict(allowed), self._settle(allowed, judge.quietly)
+        if pick and judge.fits(pick) and "moves" not in allowed:
+            budget["voters"] = pick.counts["voters"]
+        self._push_down("clients", {key: cap for key, cap in budget.items() if key != "clients"})
+        least = self.best(budget, lambda o: (o.member.excess, not judge.fits(o), o.counts["clients"]))
+        budget.setdefault("clients", least.counts["clients"] if least else 0)
+        if (fewest := self.fewest("moves", {"clients": budget["clients"]})) is not None:
             for more in (8, 4, 2, 1):  # The curve is steepest just above the fewest moves.
-                self._improve(
-                    self.budget(allowed, pick) | {"moves": fewest + more * max(1, fewest // 10)}, *CURVE_RUNS
-                )
+                caps = {"clients": budget["clients"], "moves": fewest + more * max(1, fewest // 10)}
+                self._improve(caps, *tuning.CURVE_RUNS)
         for _ in range(2):
-            self._improve(self.budget(allowed, pick), *(PICK_RUNS if buys else CURVE_RUNS))
-        if buys and pick:
-            return self._settle(self.budget(allowed, pick), judge.by_rule)
-        return self._settle(
-            allowed if pick and judge.fits(pick) else self.budget(allowed, pick), judge.quietly
-        )
-
-    def budget(self, allowed: Caps, quiet: Option | None) -> dict[str, int]:
-        """What is allowed, and of the rest no more than is needed."""
-        needed = self.fewest("clients", allowed) if any(allowed.values()) else None
-        if quiet is None or not self.judge.fits(quiet):
-            sound = (o.counts["clients"] for o in self._within(allowed) if not o.member.excess)
-            return {"clients": min(sound, default=0), **allowed}
-        if "moves" in allowed:
-            return {"clients": quiet.counts["clients"] if needed is None else needed, **allowed}
-        return {"voters": quiet.counts["voters"], "clients": quiet.counts["clients"], **allowed}
+            self._improve(budget, *(tuning.PICK_RUNS if buys else tuning.CURVE_RUNS))
+        free = not buys and least and judge.fits(least)
+        return self._settle(allowed if free else budget, judge.by_rule if buys else judge.quietly)
 
     def fewest(self, key: str, caps: Caps) -> int | None:
         """The least of one count in any plan found that fits."""
@@ -131,10 +102,7 @@ class Replanner:
     def _try_nearby(self, frames: Sequence[Frame]) -> None:
         """Memberships with ever more new voters: as they are, and else with other blocks and leaders."""
         judge, most = self.judge, tuning.DRAWN_PLANS if self.scenario.uncertainty else tuning.TRIED_PLANS
-        lost, forced = [shard for _, shard in judge.current.departed], {}
-        for frame in frames:
-            home = frame.local.placement.ties["home"]
-            forced[frame] = int((must_vote(frame.local.scenario) & ((home < 0) | (home >= len(home)))).sum())
+        lost, forced = [shard for _, shard in judge.current.departed], {f: f.forced for f in frames}
         for voters in range(self.scenario.size):
             if not forced or ((fewest := self.fewest("voters", {})) is not None and fewest <= voters):
                 return
@@ -150,12 +118,15 @@ class Replanner:
         judge, tried = self.judge, list[Option]()
         for plan in plans:
             tried.append(option := judge.option(judge.as_today(plan)))
-            if not any(option.order[1:4]):  # Today's members hold if `evaluate` says so.
+            if not option.reseats:  # Today's members hold if `evaluate` says so.
                 tried[-1] = option = judge.confirm(option)
             if not judge.fits(option) and not any(map(judge.fits, tried)):
+                self._refits -= 1
+                if self._refits < 0 and len(tried) > tuning.DRAWN_PLANS:
+                    break
                 tried.append(judge.option(judge.refitted(option.member.plan)))
                 tried.append(judge.option(judge.refitted(plan, held=np.zeros(plan.shards, bool))))
-            if self._stopped() or (not any(option.order[1:4]) and any(map(judge.fits, tried))):
+            if self._stopped() or (not option.reseats and any(map(judge.fits, tried))):
                 break
         self._options += sorted(tried, key=judge.quietly)[: tuning.DRAWN_PLANS]
 
@@ -163,32 +134,31 @@ class Replanner:
         """A short run in each frame: with the fewest moves and with any, and with clients held and free."""
         rng, choices = generator(self._settings.seed), [staying, {}][: 2 - must_vote(self.scenario).all()]
         starts = [(f, f.start, {**c, **m}) for f in frames for c in choices for m in ({"moves": f.least}, {})]
-        self._run([(*start, REPLAN_HEATS[0]) for start in starts], SCREEN_PASSES)
+        self._run([(*start, tuning.REPLAN_HEATS[0]) for start in starts], tuning.SCREEN_PASSES)
         sound, tasks = {o.member.plan.names for o in self._options if not o.member.excess}, []
         for frame in (frame for frame in frames if not self._stopped()):
-            if frame.start.names not in sound and (
-                found := keep_rules(frame.local.scenario, frame.start, rng, 0)
-            ):
+            found = frame.start.names not in sound and keep_rules(frame.local.scenario, frame.start, rng, 0)
+            if found:
                 plan = with_leaders(frame.local, found.shard_of, frame.start, found.is_client)
                 self._options.append(mended := self._option(frame, plan, {}))
                 tasks += [
-                    (frame, plan, caps) for caps in ({k: mended.counts[k] for k in ("moves", "clients")}, {})
+                    (frame, plan, {k: mended.counts[k] for k in ("moves", "clients")}),
+                    (frame, plan, {}),
                 ]
             if self.scenario.may_be_client.any() or frame.local.regional:
                 # Annealing changes roles and regions too slowly to get far from today's plan by itself.
-                tasks.append((frame, fresh_start(frame, rng), {}))
-        self._run([(*task, REPLAN_HEATS[1]) for task in tasks], 2 * SCREEN_PASSES)
+                tasks += [(frame, fresh_start(frame, rng), caps) for caps in choices]
+        self._run([(*task, tuning.REPLAN_HEATS[1]) for task in tasks], 2 * tuning.SCREEN_PASSES)
 
     def _push_down(self, key: str, caps: Caps) -> None:
         """Bisect on the cap for one count. The cap just under each new best is always tried."""
         failed = -1
         while (fewest := self.fewest(key, caps)) and failed < fewest - 1 and not self._stopped():
-            cap = (failed + fewest) // 2
-            self._improve(
-                {**caps, key: cap}, *FEWEST_RUNS, self.best({**caps, key: fewest}, self.judge.by_rule)
-            )
+            cap, above = (failed + fewest) // 2, self.best({**caps, key: fewest}, self.judge.by_rule)
+            self._improve({**caps, key: cap}, *tuning.FEWEST_RUNS, above)
             now = self.fewest(key, caps) or 0
             failed = cap if now == fewest else min(failed, now - 2)
+        self._settle({**caps, key: fewest or 0}, self.judge.quietly)
 
     def _improve(self, caps: Caps, tries: int, passes: int, above: Option | None = None) -> None:
         """Anneal the best plans within the caps, each of its own frame, and shrink the best one beyond."""
@@ -196,16 +166,12 @@ class Replanner:
         firsts = {option.member.plan.names: option for option in reversed(within)}
         chosen = sorted(firsts.values(), key=judge.by_rule)[: max(1, tries // 2)]
         cap = caps.get("moves", caps.get("voters", self.scenario.size))
-        beyond = [
-            option
-            for option in ([above] if above else self._options)
-            if option not in within and self._frames[option.member.plan.names].least <= cap
-        ]
-        chosen += sorted(
-            beyond, key=lambda o: (not judge.fits(o), o.counts["moves"] > 2 * cap, judge.by_rule(o))
-        )[:1]
+        beyond = [o for o in ([above] if above else self._options) if o not in within]
+        beyond = [o for o in beyond if self._frames[o.member.plan.names].least <= cap]
+        beyond.sort(key=lambda o: (not judge.fits(o), o.counts["moves"] > 2 * cap, judge.by_rule(o)))
+        chosen += beyond[:1]
         plans = (self._merged.condense(option.member.plan) for option in chosen if not self._stopped())
-        picks = islice(zip(cycle(plans), cycle(REPLAN_HEATS)), tries)
+        picks = islice(zip(cycle(plans), cycle(tuning.REPLAN_HEATS)), tries)
         self._run([(self._frames[plan.names], plan, caps, heat) for plan, heat in picks], passes)
 
     def _run(self, tasks: Sequence[tuple[Frame, Plan, Caps, float]], passes: int) -> None:
@@ -213,28 +179,9 @@ class Replanner:
 
         def run(index: int) -> Option:
             frame, plan, caps, heat = tasks[index]
-            scenario, home = frame.local.scenario, frame.local.placement.ties["home"]
-            counts, new = {"moves": (caps.get("moves", len(home)), home)}, home < 0
-            if "voters" in caps:
-                bound = must_vote(scenario)
-                counts["moves"] = (
-                    max(caps["voters"] - (new & bound).sum(), 0),
-                    np.where(new & ~bound, len(home), home),
-                )
-            if "clients" in caps and not must_vote(scenario).all():  # Merged clients count as one.
-                share = (
-                    scenario.never_votes.sum() / self.scenario.never_votes.sum()
-                    if scenario.weight is not None
-                    else 1
-                )
-                counts["client_moves"] = (
-                    ceil(caps["clients"] * share),
-                    np.where(frame.place < len(home), frame.place, -1),
-                )
+            counts, rng = frame.counts(caps), generator(self._settings.seed, batch, index)
             job = Job(given(plan, self.judge.goal), passes * self._settings.effort, heat, counts)
-            return self._option(
-                frame, job.run(frame.local, generator(self._settings.seed, batch, index)).plan, caps
-            )
+            return self._option(frame, job.run(frame.local, rng).plan, caps)
 
         self._options += run_all(run, range(len(tasks)), self._workers)
 
