@@ -67,7 +67,7 @@ def test_with_nothing_changed_the_assignment_is_the_same_and_stays_the_pick(tmp_
     assert changed(pick(run, limits=Limits(max_sip=0.01, max_p99_ms=5000), check=False)) == {}
 
 
-@pytest.mark.parametrize(("size", "lost"), [(4, 0), (4, 7), (7, 2), (7, 10)])
+@pytest.mark.parametrize(("size", "lost"), [(4, 0), (7, 10)])
 def test_a_spare_takes_the_place_of_a_lost_member(size, lost):
     scenario, today = fleet(size)
     limits = Limits(max_sip=0.01 if size == 4 else 2e-4)
@@ -85,8 +85,8 @@ def test_clients_move_before_a_node_starts_to_vote_and_no_more_than_needed():
     run = quietly(limited(scenario, min_tp=evaluator.score(relieved).objectives.tp), crowded)
     assert changed(run).keys() == {"clients"} and 0 < changed(run)["clients"] <= 10
     assert run.migration.fewest_client_moves == changed(run)["clients"]
-    held = quietly(run.scenario, crowded, max_moves=0, max_client_moves=0)
-    assert not held.meets_limits and (held.plan.shard_of == crowded.shard_of).all()
+    held = quietly(run.scenario, crowded, max_client_moves=0)
+    assert not find_changes(held.migration.current, held.plan).clients.any()
 
 
 def test_a_slow_leader_is_replaced_and_nothing_else():

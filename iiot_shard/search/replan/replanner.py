@@ -43,7 +43,8 @@ class Replanner:
         pick, buys = self._settle({}, judge.quietly), any(allowed.values())
         if pick and judge.fits(pick) and not (buys or pick.reseats):
             return pick
-        self._screen(frames, staying := {"clients": allowed.get("clients", 0)})
+        staying = {"clients": allowed.get("clients", 0)}
+        self._screen(frames, {**staying, **allowed})
         rungs = {rung - 1 for rung in ladder(range(1, nodes + 2), tuning.CAP_RUNGS)}
         for done, cap in enumerate(sorted(rungs | {min(allowed.get("moves", 0), nodes)})):
             self._improve(staying | {"moves": cap}, *tuning.CURVE_RUNS)
@@ -130,10 +131,12 @@ class Replanner:
                 break
         self._options += sorted(tried, key=judge.quietly)[: tuning.DRAWN_PLANS]
 
-    def _screen(self, frames: Sequence[Frame], staying: Caps) -> None:
+    def _screen(self, frames: Sequence[Frame], held: Caps) -> None:
         """A short run in each frame: with the fewest moves and with any, and with clients held and free."""
-        rng, choices = generator(self._settings.seed), [staying, {}][: 2 - must_vote(self.scenario).all()]
-        starts = [(f, f.start, {**c, **m}) for f in frames for c in choices for m in ({"moves": f.least}, {})]
+        rng, choices = generator(self._settings.seed), [held, {}][: 2 - must_vote(self.scenario).all()]
+        starts = [
+            (f, f.start, {**c, "moves": m}) for f in frames for c in choices for m in (f.least, len(f.place))
+        ]
         self._run([(*start, tuning.REPLAN_HEATS[0]) for start in starts], tuning.SCREEN_PASSES)
         sound, tasks = {o.member.plan.names for o in self._options if not o.member.excess}, []
         for frame in (frame for frame in frames if not self._stopped()):
