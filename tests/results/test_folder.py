@@ -33,6 +33,11 @@ from tests.synthetic import make_scenario
 FIXTURES = Path(__file__).parent / "format-1"
 
 
+def released_tables(run):
+    """Formats 1 and 2 had no changes.csv."""
+    return {name: table for name, table in run_tables(run).items() if name != "changes.csv"}
+
+
 @pytest.fixture(scope="module")
 def run():
     found = plan(make_scenario(12, limits=Limits(max_sip=0.05)), effort=0.05, generations=1)
@@ -57,7 +62,7 @@ def test_a_folder_of_format_1_opens_whole(name, tmp_path):
     assert (written.pop("format_version"), again["format_version"]) == (1, FORMAT_VERSION)
     assert holds_all_of(written, again)
     assert run_to_json(run_from_json(run_to_json(stored), name)) == run_to_json(stored)
-    assert run_tables(stored) == {file.name: file.read_bytes() for file in (FIXTURES / name).glob("*.csv")}
+    assert released_tables(stored) == {f.name: f.read_bytes() for f in (FIXTURES / name).glob("*.csv")}
     assert write_report(tmp_path / name).stat().st_size > 10_000
     picked = pick(stored, number=1)
     assert picked.pick_index == 0
@@ -73,7 +78,7 @@ def test_a_folder_of_format_2_opens_whole(name, tmp_path):
     stored = open_run(sample)
     written, again = json.loads((sample / "result.json").read_bytes()), json.loads(run_to_json(stored))
     assert written.pop("format_version") == 2 and holds_all_of(written, again)
-    assert run_tables(stored) == {file.name: file.read_bytes() for file in sample.glob("*.csv")}
+    assert released_tables(stored) == {file.name: file.read_bytes() for file in sample.glob("*.csv")}
     assert stored.plan.is_client.any() and stored.plan.batch_wait_ms is not None and stored.check.peak
     assert None not in map(stored.objectives.figure, ("p99_ms", "link_tp", "holds", "tp_low"))
     if name == "plan":

@@ -71,7 +71,7 @@ def make_frames(
             yield _frame(evaluator, current, kept, shards, generator(seed, shards), stopped)
 
 
-def fresh_start(frame: Frame, rng: np.random.Generator) -> Plan:
+def fresh_start(frame: Frame, caps: Caps, rng: np.random.Generator) -> Plan:
     """A plan dealt out anew, its shards numbered so that most members stay where they are today."""
     local, shards = frame.local, frame.start.shards
     plan = start_plan(local, shards, "dealt", rng)
@@ -81,7 +81,8 @@ def fresh_start(frame: Frame, rng: np.random.Generator) -> Plan:
     settled = plan.voting & (home >= 0) & (home < shards)
     np.add.at(staying, (plan.shard_of[settled], home[settled]), 1)
     number = linear_sum_assignment(staying, maximize=True)[1]
-    return with_leaders(local, number[plan.shard_of], plan)
+    held = ~plan.voting & (frame.place >= 0) & (frame.place < shards) & ("clients" in caps)
+    return with_leaders(local, np.where(held, frame.place, number[plan.shard_of]), plan)
 
 
 def _frame(

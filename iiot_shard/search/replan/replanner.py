@@ -150,7 +150,7 @@ class Replanner:
                 ]
             if self.scenario.may_be_client.any() or frame.local.regional:
                 # Annealing changes roles and regions too slowly to get far from today's plan by itself.
-                tasks += [(frame, fresh_start(frame, rng), caps) for caps in choices]
+                tasks += [(frame, fresh_start(frame, caps, rng), caps) for caps in choices]
         self._run([(*task, tuning.REPLAN_HEATS[1]) for task in tasks], 2 * tuning.SCREEN_PASSES)
 
     def _push_down(self, key: str, caps: Caps) -> None:
