@@ -31,7 +31,7 @@ def fleet(size=4, **changes):
         "limits": Limits(max_sip=0.01),
         "rules": rules,
     }
-    today = Plan(NODES % 3, np.arange(3), np.full(3, 100), ("a", "b", "c"), NODES >= 3 * size)
+    today = Plan(NODES % 3, np.arange(3), np.full(3, 100), ("a", "b", "c"), np.arange(60) >= 3 * size)
     return make_scenario(60, **fields | changes), today
 
 
@@ -73,6 +73,7 @@ def test_a_spare_takes_the_place_of_a_lost_member(size, lost):
     limits = Limits(max_sip=0.01 if size == 4 else 2e-4)
     run = quietly(*without(replace(scenario, limits=limits), today, lost))
     assert changed(run) == {"voters": 1} | ({"leaders": 1} if lost < 3 else {})
+    assert int(run.migration.moves[0].node[1:]) % 3 == lost % 3  # a spare of that shard
     assert [move.action for move in run.migration.moves] == ["promote", "leave", *["lead"] * (lost < 3)]
 
 

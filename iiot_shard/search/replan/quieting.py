@@ -32,8 +32,8 @@ class Option:
     member: Member
     counts: dict[str, int]
     order: tuple[int, ...]
-    drift: int
-    """How far its block sizes lie from today's."""
+    drift: tuple[int, int]
+    """Its new voters that are not in their shard today, and how far its block sizes lie from today's."""
 
     @property
     def reseats(self) -> bool:
@@ -65,11 +65,11 @@ class Judge:
             member = replace(
                 member, objectives=known or with_spread(self.evaluator, member, FEW_DRAWS).objectives
             )
-        moves = int((changes.voters & (self.current.shard_of >= 0)).sum())
-        drift = (
-            abs(plan.block_txs - self.current.block_txs[todays_index(self.current, plan)]) @ changes.blocks
-        )
-        return Option(member, changes.counts() | {"moves": moves}, changes.order(self.current), int(drift))
+        home, was = self.current.shard_of, todays_index(self.current, plan)
+        counts = changes.counts() | {"moves": int((changes.voters & (home >= 0)).sum())}
+        strangers = (changes.voters & (was[plan.shard_of] != home)).sum()
+        resized = abs(plan.block_txs - self.current.block_txs[was]) @ changes.blocks
+        return Option(member, counts, changes.order(self.current), (int(strangers), int(resized)))
 
     def confirm(self, option: Option) -> Option:
         """The plan on all draws. If it fails, plans that did no better on the few draws fail too."""
@@ -95,9 +95,9 @@ class Judge:
         return not any(self.missed(option))
 
     def quietly(self, option: Option) -> tuple[float, ...]:
-        """A rank: the rules and limits, the changes, the rule's figure."""
-        figures = standing(option.member, self.scenario, self.goal.best)[2:]
-        return *self.missed(option), *option.order, *figures, option.drift
+        """A rank: the rules and limits, the changes, the rule's figure to three digits, the drift."""
+        figure, tp = standing(option.member, self.scenario, self.goal.best)[2:]
+        return *self.missed(option), *option.order, float(f"{figure:.3g}"), *option.drift, tp
 
     def by_rule(self, option: Option) -> tuple[float, ...]:
         """A rank: the rules and limits, the rule's figure to four digits, the changes."""
