@@ -2,7 +2,7 @@
 
 python benchmarks/peers.py --fabric-bin DIR [accuracy] [overload] [cut] [replan]
 
-All four take about 9 minutes. Run the first two on an idle machine. The shards are synthetic.
+All four take about 10 minutes. Run the first two on an idle machine. The shards are synthetic.
 """
 
 import argparse
