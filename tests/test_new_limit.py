@@ -59,8 +59,8 @@ def test_a_key_of_limits_has_its_flag():
 
 def test_a_declared_figure_steers_the_search_as_a_rule_does(monkeypatch):
     monkeypatch.setitem(FIGURES, LARGEST.key, LARGEST)
-    limits, quick = {"max_sip": 0.05, "max_td_ms": 150}, {"effort": 0.3, "check": False}
-    free = plan(make_scenario(40, 2, limits=ToyLimits(**limits)), effort=0.1, check=False)
+    limits, quick = {"max_sip": 0.004, "max_td_ms": 150}, {"effort": 0.3, "generations": 7, "check": False}
+    free = plan(make_scenario(40, 2, limits=ToyLimits(**limits)), effort=0.1, generations=4, check=False)
     limited = plan(make_scenario(40, 2, limits=ToyLimits(max_largest=7, **limits)), **quick)
     ruled = plan(make_scenario(40, 2, limits=ToyLimits(**limits), rules=Rules(max_shard_size=7)), **quick)
     assert limited.meets_limits and limited.plan.sizes.max() <= 7 < free.plan.sizes.max()

@@ -19,7 +19,7 @@ from iiot_shard.search.anneal.block_sizes import first_rates, solve_blocks
 from iiot_shard.search.anneal.bounds import MARGIN
 from iiot_shard.search.caution import cautious_goal, cautious_inputs, cautious_limits, room_in_td
 from iiot_shard.search.goal import Goal
-from iiot_shard.search.tuning import CORRECTIONS, FEW_DRAWS
+from iiot_shard.search.tuning import CORRECTIONS, FEW_DRAWS, SOME_DRAWS
 
 SEARCH_SEED = 1  # of the draws that the search learns from
 AIM_UNDER = 0.004  # of TD, as whole blocks cannot hit a budget exactly
@@ -178,9 +178,14 @@ class Fitter:
 
     def confirm(self, plan: Plan, goal: Goal) -> ScoredPlan:
         """The plan fitted to uncertain inputs, corrected on many draws and then tried on fresh ones."""
-        count = reported_draws(self.evaluator)
-        samples = [(2 * FEW_DRAWS, SEARCH_SEED), (count // 2, SEARCH_SEED), *[(count, FRESH)] * CORRECTIONS]
-        return list(self._corrected(self._sizing(plan, goal), goal, samples))[-1]
+        samples = [(SOME_DRAWS, SEARCH_SEED), *[(reported_draws(self.evaluator), FRESH)] * CORRECTIONS]
+        *_, scored = self._corrected(sizing := self._sizing(plan, goal), goal, samples)
+        tried, enough = [scored], (self._uncertainty or USUAL).confidence
+        # Smaller blocks leave more room under any limit on time.
+        while enough / 2 < (tried[-1].objectives.figure("holds") or 0) < enough and len(tried) <= CORRECTIONS:
+            sizing.solve(sizing.objectives().td_ms * 0.75)
+            tried += self._corrected(sizing, Goal("td_ms"), samples[:1])
+        return self._surest(tried)
 
     def _sizing(self, plan: Plan, goal: Goal) -> Sizing:
         planner, aim = self.planner(goal)
@@ -202,16 +207,15 @@ class Fitter:
 
         The blocks are for a bad day. After each sample their budget is scaled by the room that it leaves.
         """
-        uncertainty, settled = self._uncertainty or USUAL, None
-        for sample in samples:
-            if sample == settled:
-                return
+        uncertainty = self._uncertainty or USUAL
+        for count, seed in samples:
             scored = self.scored(sizing.plan())
-            draws = draw(self.evaluator, scored.plan, uncertainty, *sample)
+            draws = draw(self.evaluator, scored.plan, uncertainty, count, seed)
             yield marked(scored, spread := draws.spread())
             room = room_in_td(draws, goal.bound("td_ms")) if goal.best != "td_ms" else inf
-            if sample[1] == FRESH and spread.holds >= uncertainty.confidence:
+            hopeless = draws.keeping(but="max_td_ms").mean() < uncertainty.confidence / 2
+            if room == inf or hopeless or (seed == FRESH and spread.holds >= uncertainty.confidence):
                 return
-            if room < inf and not 1 <= room < 1 + 2 * AIM_UNDER:
-                sizing.solve(sizing.objectives().td_ms * room * (1 - AIM_UNDER))
-            settled = sample if np.array_equal(sizing.plan().block_txs, scored.plan.block_txs) else None
+            sizing.solve(sizing.objectives().td_ms * room * (1 - AIM_UNDER))
+            if np.array_equal(sizing.plan().block_txs, scored.plan.block_txs):
+                return

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from math import inf
+from math import ceil, inf
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from iiot_shard.arrays import Flags, Ints
 from iiot_shard.errors import InputError
 from iiot_shard.model.limits import distance, merit
-from iiot_shard.model.plan import Plan, ScoredPlan
+from iiot_shard.model.plan import Plan, ScoredPlan, alike
 from iiot_shard.model.rules import find_breaches
 from iiot_shard.scenario.scenario import Scenario
 from iiot_shard.search.anneal.local_search import LocalSearch, Schedule
@@ -50,6 +50,8 @@ class Job:
     """As in `Schedule`. A job with such limits keeps its shards, even an idle one."""
     mends: bool = False
     """Whether a plan that still breaks rules is mended by an exact method, and annealed again."""
+    parent: Plan | None = None
+    """If the start keeps some shards of this plan, the others are annealed first, and then all gently."""
     parts: int = 1
     """Into how many groups the shards are split, to be annealed at the same time."""
 
@@ -58,6 +60,10 @@ class Job:
         plan, goal = self.start(rng)
         if self.passes:
             schedule = Schedule(steps_for(plan, self.passes), self.heat, self.counts)
+            if self.parent and 0 < len(nodes := _regrouped(self.parent, plan)) < len(plan.shard_of):
+                steps = ceil(2 * schedule.steps * len(nodes) / len(plan.shard_of))
+                plan = local.anneal(plan, goal, replace(schedule, steps=steps, nodes=nodes), rng)
+                schedule = replace(schedule, steps=schedule.steps // 2 + 1, heat=self.heat / 6)
             plan = local.anneal(plan, goal, schedule, rng)
             broken = self.mends and not local.stopped() and find_breaches(local.scenario, plan)
             if broken and (mended := keep_rules(local.scenario, plan, rng)):
@@ -73,6 +79,14 @@ class Job:
         only = rng.permutation(plan.shards) % self.parts == part
         schedule = Schedule(steps_for(plan, self.passes / self.parts), self.heat, only=only)
         return Part(local.anneal(plan, goal, schedule, rng.spawn(self.parts)[part]), only, goal)
+
+
+def _regrouped(before: Plan, after: Plan) -> Ints:
+    """The nodes whose shard has other nodes or roles than it had."""
+    same = np.bincount(pair := alike([before, after]))[pair]
+    sizes = (np.bincount(own)[own] for own in (alike([before]), alike([after])))
+    changed = np.any([size != same for size in sizes], axis=0)
+    return np.flatnonzero(np.isin(after.shard_of, after.shard_of[changed]))
 
 
 def given(plan: Plan, goal: Goal) -> Start:

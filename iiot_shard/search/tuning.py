@@ -99,8 +99,9 @@ LARGE_SHARE = 0.25  # of the passes, for a large fleet's children and outlooks, 
 COUNT_STEPS = (0.05, 0.02)  # of the shard count, in the first two rows and after
 SIDE_SHARES = {"tp": 0.3, "cost": 0.2}  # of the passes, where the rule asks for another figure
 CAUTIOUS_SHARE = 2.2  # A margin on risk leaves fewer good sets of shard sizes, which take longer to find.
-RESHAPES, RESHAPE_PASSES, RESHAPE_HEAT = 6, 150, 0.06  # Annealing cannot move a shard to another region.
-REGIONAL_SHARE = 0.8  # of the passes, where reshaping takes the rest
+# Annealing cannot move a shard to another region, and a small fleet has few ways out of a local optimum.
+LEAPS, LEAP_PASSES, LEAP_HEAT = 6, 150, 0.06
+LEAPING_SHARE = 0.6  # of the long runs' passes, where leaps take the rest
 SHORT_PASSES = 60  # to settle an inherited plan, or one for a nearby limit or budget
 BUDGETS = 4  # between the cheapest plan's and the fastest's; the other plans of the front fill the gaps
 TRIMS = 150  # tries to take idle members out of a pick, which bounds the time in a large fleet

@@ -53,7 +53,7 @@ def memberships(scenario):
 )
 def test_cheapest_finds_the_optimum(seed, shards, max_sip):
     scenario = fleet(seed, shards, limits=Limits(max_sip=max_sip))
-    run = plan(scenario, rule=PickRule("cheapest"), **QUICK)
+    run = plan(scenario, rule=PickRule("cheapest"), effort=0.5, check=False)
     least = min(cost for cost, sip, _ in memberships(scenario) if sip <= max_sip)
     assert run.meets_limits and run.objectives.figure("cost") == least
     assert least > np.sort(scenario.cost)[: 4 * shards].sum()
@@ -62,7 +62,7 @@ def test_cheapest_finds_the_optimum(seed, shards, max_sip):
 @pytest.mark.parametrize(("seed", "shards", "max_cost"), [(4, 1, 3000), (5, 1, 5000), (6, 2, 5500)])
 def test_safest_finds_the_optimum(seed, shards, max_cost):
     scenario = fleet(seed, shards, limits=Limits(max_cost=max_cost))
-    run = plan(scenario, rule=PickRule("safest"), **QUICK)
+    run = plan(scenario, rule=PickRule("safest"), effort=0.5, check=False)
     least = min(sip for cost, sip, _ in memberships(scenario) if cost <= max_cost)
     assert run.meets_limits and run.objectives.sip == pytest.approx(least, rel=1e-6)
 

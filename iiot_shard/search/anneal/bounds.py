@@ -151,6 +151,16 @@ def is_missed(bound: Record) -> bool:
 
 
 @inner
+def ratio_now(bound: Record) -> float:
+    """Within an epoch. Speed is followed only roughly there, so it must keep a margin."""
+    if bound.source == SPEED:
+        return exp(bound.value + abs(bound.value - log(bound.ratio)) / 4 + MISS_STEP)
+    if bound.summed:
+        return ratio_of(bound, bound.value)
+    return float(1 + bound.value if is_missed(bound) else min(bound.ratio, 1.0))
+
+
+@inner
 def update_price(bound: Record, steps: int, pace: float, done: float) -> None:
     """The one rule: a price rises while its bound is often missed, and falls while it is kept."""
     price = bound.price * exp(pace * (bound.missed_steps / steps - MISSED_SHARE))

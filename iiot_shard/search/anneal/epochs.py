@@ -14,7 +14,7 @@ from iiot_shard.model.kernels import links_rate, time_at, weigh_ways
 from iiot_shard.model.rounds.timing import NO
 from iiot_shard.model.tables import Relay
 from iiot_shard.search.anneal.block_sizes import solve_blocks
-from iiot_shard.search.anneal.bounds import rank, update_price
+from iiot_shard.search.anneal.bounds import rank, ratio_now, update_price
 from iiot_shard.search.anneal.relay_field import fill_relay_field
 from iiot_shard.search.anneal.steps import take_step, take_stock
 from iiot_shard.search.anneal.workspace import Workspace
@@ -37,6 +37,7 @@ CLOCK = np.dtype(
         ("heat", float),  # at the start
         ("shards", np.int64),  # that are not held
         ("max_td_ms", float),  # 0 where the goal is the lowest TD
+        ("watches", np.int64),  # 1 where the goal is a sum, which each step gives as well as an epoch does
         ("keeps_rates", np.int64),  # 1 to cost a plan at the rates and tolls that it is given
         ("broken", float),  # the best plan's rules broken, its `rank`, and less the rate that it carries
         ("missed", float),
@@ -68,7 +69,8 @@ def run_epochs(given: Workspace, kept: Progress, all_draws: Floats) -> None:
     for first in range(0, max(len(draws), 1), clock.steps):
         if len(draws):
             for row in range(first, first + clock.steps):
-                take_step(space, draws[row])
+                if take_step(space, draws[row]) and clock.watches:
+                    _keep_if_best(space, progress, 0.0, 0.0)
             clock.epoch += 1
         done = min(clock.epoch / (clock.epochs - 1), 1.0)
         for row in range(len(space.bounds) if len(draws) else 0):
@@ -84,16 +86,17 @@ def run_epochs(given: Workspace, kept: Progress, all_draws: Floats) -> None:
 
 @part
 def _keep_if_best(space: Workspace, progress: Progress, rate: float, slowness: float) -> None:
+    """Within an epoch the `rate` is not known, and given as 0."""
     layout, clock, broken = space.layout, progress.clock[0], 0.0
     for index in range(len(layout.shards)):
         broken += layout.shards[index].excess
     for row in range(len(space.bounds)):
-        progress.ratios[row] = space.bounds[row].ratio
+        progress.ratios[row] = space.bounds[row].ratio if rate else ratio_now(space.bounds[row])
     missed, score = _rank(space.bounds, progress.ratios, slowness)
     if (broken, missed, score, -rate) < (clock.broken, clock.missed, clock.score, clock.slowness):
         clock.broken, clock.missed, clock.score, clock.slowness = broken, missed, score, -rate
         for row in range(len(space.bounds)):
-            space.bounds[row].best_ratio = space.bounds[row].ratio
+            space.bounds[row].best_ratio = progress.ratios[row]
         for node in range(len(layout.shard_of)):
             progress.shard_of[node], progress.votes[node] = layout.shard_of[node], layout.votes[node]
         for index in range(len(layout.shards)):

@@ -39,6 +39,8 @@ class Schedule:
     """For "moves" and "client_moves": how many may be away from home, and each node's home or -1."""
     only: Flags | None = None
     """The shards that may change; by default all."""
+    nodes: Ints | None = None
+    """The nodes that steps start from; by default all of those shards'."""
     leaders_alone: bool = False
 
 
@@ -67,9 +69,9 @@ class LocalSearch:
         # Each member is tried four times, but in a huge shard, where the quickest member leads well anyway.
         members = int(plan.sizes.sum())
         steps = int(4 * members / max(1.0, (members / plan.shards / 50) ** 2))
-        free = np.ones(plan.shards, bool) if held is None else ~held
-        if free.any():
-            plan = self.anneal(plan, goal, Schedule(steps, tuning.COLD, only=free, leaders_alone=True), rng)
+        free = np.flatnonzero(plan.voting & (True if held is None else ~held[plan.shard_of]))
+        if len(free):
+            plan = self.anneal(plan, goal, Schedule(steps, tuning.COLD, nodes=free, leaders_alone=True), rng)
         return self.fitter.fit(plan, goal)
 
     def pricer(self, plan: Plan, goal: Goal) -> Callable[[Plan], Floats]:
@@ -119,6 +121,7 @@ class Annealing:
         epochs = min(max(schedule.steps // max(2 * scenario.size, tuning.LEAST_EPOCH), 2), tuning.MOST_EPOCHS)
         clock["epochs"], clock["steps"] = epochs, max(schedule.steps // epochs, 1)
         clock["heat"], clock["shards"], clock["keeps_rates"] = schedule.heat, plan.shards, like is not None
+        clock["watches"] = (bounds["is_goal"] & bounds["summed"])[1:].any()
         clock["max_td_ms"] = 0 if goal.best == "td_ms" else max(aim.bound("td_ms"), 1e-300)
         best = np.zeros(len(bounds)), start.shard_of, start.voting, start.leaders, start.block_txs
         self._progress = Progress(table, planner.inbound_ms, relay_space(planner.tables, plan.shards), *best)
@@ -177,8 +180,8 @@ class Annealing:
         The others become a problem of their own, with their present parts of each bound on a sum.
         """
         space, shards, only = self.space, self.space.layout.shards, self._schedule.only
-        if only is None or self._schedule.leaders_alone:
-            return None if only is None else np.flatnonzero(only[space.layout.shard_of] & space.layout.votes)
+        if only is None:
+            return self._schedule.nodes
         terms = space.terms[:TRIAL] + 1e-300
         terms[:, 0] = shards["load"] * shards["round_ms"] + 1e-300
         shares = terms[only].sum(axis=0) / terms.sum(axis=0)

@@ -30,20 +30,22 @@ from iiot_shard.search.tuning import BOLD_SHARE, MEMORY, MISS_STEP, RETIME, RULE
 
 
 @part
-def take_step(space: Workspace, draw: Floats) -> None:
-    """Try one step, once stock has been taken."""
+def take_step(space: Workspace, draw: Floats) -> bool:
+    """Try one step, once stock has been taken. True if it is kept."""
     for row in range(len(space.bounds)):
         space.bounds[row].missed_steps += is_missed(space.bounds[row])
-    if propose(space, draw):
-        if (
-            _worth_weighing(space, draw)
-            and _seat_trials(space)
-            and _worth_timing(space, draw)
-            and _passes_timed(space)
-        ):
-            _keep(space)
-        else:
-            _undo(space)
+    if not propose(space, draw):
+        return False
+    if (
+        _worth_weighing(space, draw)
+        and _seat_trials(space)
+        and _worth_timing(space, draw)
+        and _passes_timed(space)
+    ):
+        _keep(space)
+        return True
+    _undo(space)
+    return False
 
 
 @part

@@ -15,7 +15,7 @@ from iiot_shard.search.anneal.local_search import LocalSearch
 from iiot_shard.search.evolve.inheritance import inherit
 from iiot_shard.search.evolve.reshaping import recount, reshaped, reshuffled
 from iiot_shard.search.goal import Goal, users_goal
-from iiot_shard.search.jobs import Job, Member, Start, generator, given, standing
+from iiot_shard.search.jobs import Job, Member, generator, given, standing
 from iiot_shard.search.starts import start_plan
 
 _STREAM = 2**31
@@ -30,6 +30,7 @@ class Campaign:
         # A sum over the shards is least with few of them, and changes in larger steps than speed.
         self._summed = FIGURES[best].combine == "sum" and FIGURES[best].shard != "speed"
         able = int((~local.scenario.never_votes).sum())
+        self._small = able < tuning.USUAL_NODES / 2
         # Losses in an outage add up over all shards, so parts could not each keep their own within the limit.
         large = able >= tuning.LARGE_FLEET and "survival" not in self.goal.bounds
         self.parts = min(max(able // tuning.PART_SIZE, 2), tuning.MOST_PARTS) if large else 1
@@ -60,12 +61,13 @@ class Campaign:
         return [best, *[one for one in others if one.plan.shards != best.plan.shards][:drawn]]
 
     def jobs(self, row: int, pool: Sequence[Member]) -> Iterator[Job]:
-        """Runs at and near the best shard count. While no plan meets the limits, fresh starts too."""
+        """Runs at and near the best shard count. Where annealing is apt to get stuck, leaps too."""
         local, contenders = self._local, self.contenders(pool)
         best, (broken, missed, score, _) = contenders[0].plan, self.standing(contenders[0])
         regional = local.regional and bool(local.regions(best.shards).any())
         cautious = tuning.CAUTIOUS_SHARE if self.goal.cautious and self.parts == 1 else 1
-        share = self.share * (tuning.REGIONAL_SHARE if regional else cautious)
+        leaps = tuning.LEAPS if regional or missed or self._summed else tuning.LEAPS / 2 * self._small
+        share = self.share * (tuning.LEAPING_SHARE if leaps else 1) * (1 if regional else cautious)
         if self.parts > 1 and row == tuning.LONG_ROW and self.goal.best == "tp":
             close = (
                 m.plan for m in contenders if self.standing(m) <= (broken, missed, score * tuning.PROMISING)
@@ -87,24 +89,29 @@ class Campaign:
                 mends=True,
                 parts=parts,
             )
-        if (regional or missed or self._summed) and self.parts == 1 and 0 < row < len(tuning.CAMPAIGN) - 2:
-            count, passes = ceil(tuning.RESHAPES * self.share), tuning.RESHAPE_PASSES * (1 + self._summed)
+        if self.parts == 1 and 0 < row < len(tuning.CAMPAIGN) - 2:
+            count, passes = ceil(leaps * self.share), tuning.LEAP_PASSES * (1 + self._summed)
             for number in range(row * count, (row + 1) * count):
-                start = self._leap(number, contenders, regional, bool(broken or missed))
-                yield Job(start, passes, tuning.RESHAPE_HEAT, mends=True)
+                yield replace(self._leap(number, contenders, regional, bool(broken or missed)), passes=passes)
 
-    def _leap(self, number: int, contenders: Sequence[Member], regional: bool, missed: bool) -> Start:
-        """A start that leads further than annealing goes by itself. The kinds take turns."""
-        best = contenders[0]
+    def _leap(self, number: int, contenders: Sequence[Member], regional: bool, missed: bool) -> Job:
+        """A run that leads further than annealing goes by itself. The kinds take turns."""
+        best, job = contenders[0], partial(Job, passes=0, heat=tuning.LEAP_HEAT, mends=True)
         if self.goal.best == "cost" and not missed and number % 2:
             # Members go three at a time, and the rest must then be chosen anew. A budget forces that.
             aim = "sip" if number % 4 == 3 and "sip" in self.goal.bounds else "tp"
             budget = (best.objectives.figure("cost") or 0) / tuning.WORTH
-            return given(best.plan, replace(self.goal, best=aim).having(cost=budget))
-        plan = contenders[-(number // 2) % len(contenders)].plan if self._summed else best.plan
-        if regional and not (missed and number % 3 == 2):
-            return partial(self._reshaped, plan)
-        return partial(self.fresh, range(plan.shards - 1, plan.shards + 2))
+            return job(given(best.plan, replace(self.goal, best=aim).having(cost=budget)))
+        local, plan = self._local, contenders[number // 2 % len(contenders) if missed else 0].plan
+        if not (regional or missed or self._summed) and number % 2:
+            return job(given(plan, self.goal), heat=2 * tuning.LEAP_HEAT)
+        if not regional or (missed and number % 3 == 2):
+            return job(partial(self.fresh, range(plan.shards - 1, plan.shards + 2)))
+        if self._summed or missed or number % 2:
+            return job(
+                lambda rng: (reshuffled(local, plan, self._counts, missed, rng), self.goal), parent=plan
+            )
+        return job(lambda rng: (reshaped(local, plan, self._counts, rng), self.goal), parent=plan)
 
     def offspring(self, generation: int, pool: Sequence[Member]) -> Iterator[Job]:
         """The two best plans with whatever parts the others run better, where there are such parts."""
@@ -142,9 +149,6 @@ class Campaign:
 
     def _recounted(self, plan: Plan, shards: int, goal: Goal, rng: np.random.Generator) -> tuple[Plan, Goal]:
         return recount(self._local, plan, shards, rng), goal
-
-    def _reshaped(self, plan: Plan, rng: np.random.Generator) -> tuple[Plan, Goal]:
-        return (reshuffled if self._summed else reshaped)(self._local, plan, self._counts, rng), self.goal
 
     def fresh(self, counts: Sequence[int], rng: np.random.Generator) -> tuple[Plan, Goal]:
         """A new plan with one of these shard counts."""

@@ -54,14 +54,14 @@ def reshaped(local: LocalSearch, plan: Plan, counts: range, rng: np.random.Gener
     return _redealt(local, plan, regions, wanted, rng) if wanted.sum() in counts else plan
 
 
-def reshuffled(local: LocalSearch, plan: Plan, counts: range, rng: np.random.Generator) -> Plan:
-    """The plan with a shard fewer in any region, or one more in any, or both."""
+def reshuffled(local: LocalSearch, plan: Plan, counts: range, grows: bool, rng: np.random.Generator) -> Plan:
+    """The plan with one region dealt out again, mostly into a shard fewer. Any region may gain one."""
     regions = local.regions(plan.shards)[plan.leaders]
     wanted = np.bincount(regions)
-    losing, gaining = rng.choice(regions), rng.choice(np.unique(regions))
-    wanted[losing] -= wanted[losing] > 1 and rng.random() < 0.8
-    wanted[gaining] += rng.random() < 0.5
-    return _redealt(local, plan, regions, wanted, rng) if wanted.sum() in counts else plan
+    losing, gaining = rng.choice(np.flatnonzero(wanted > (wanted.max() > 1))), rng.choice(np.unique(regions))
+    wanted[losing] -= wanted[losing] > 1 and rng.random() < (0.3 if grows else 0.8)
+    wanted[gaining] += grows or rng.random() < 0.3
+    return _redealt(local, plan, regions, wanted, rng, losing) if wanted.sum() in counts else plan
 
 
 def _regions(local: LocalSearch, plan: Plan, rng: np.random.Generator) -> tuple[Ints, Floats]:
@@ -72,11 +72,13 @@ def _regions(local: LocalSearch, plan: Plan, rng: np.random.Generator) -> tuple[
     return regions, load * np.sqrt(count / np.maximum(capacity, 1e-300)) * rng.lognormal(0, NOISE, len(count))
 
 
-def _redealt(local: LocalSearch, plan: Plan, regions: Ints, wanted: Ints, rng: np.random.Generator) -> Plan:
+def _redealt(
+    local: LocalSearch, plan: Plan, regions: Ints, wanted: Ints, rng: np.random.Generator, also: int = -1
+) -> Plan:
     labels, votes, first = plan.shard_of.astype(np.int64), plan.voting.copy(), plan.shards
     able, changes = np.bincount(plan.shard_of, ~local.scenario.never_votes), wanted - np.bincount(regions)
-    for region in np.flatnonzero(changes):
-        chosen = rng.permutation(np.flatnonzero(regions == region))[: REDEALT * abs(changes[region])]
+    for region in np.flatnonzero((changes != 0) | (np.arange(len(changes)) == also)):
+        chosen = rng.permutation(np.flatnonzero(regions == region))[: REDEALT * (abs(changes[region]) or 1)]
         if len(chosen):
             nodes = np.flatnonzero(np.isin(plan.shard_of, chosen))
             count = max(1, min(len(chosen) + int(changes[region]), int(able[chosen].sum()) // MIN_SHARD_SIZE))
