@@ -138,7 +138,8 @@ class Replanner:
             (f, f.start, {**c, "moves": m}) for f in frames for c in choices for m in (f.least, len(f.place))
         ]
         self._run([(*start, tuning.REPLAN_HEATS[0]) for start in starts], tuning.SCREEN_PASSES)
-        sound, tasks = {o.member.plan.names for o in self._options if not o.member.excess}, []
+        sound = {option.member.plan.names for option in self._options if not option.member.excess}
+        tasks: list[tuple[Frame, Plan, Caps]] = []
         for frame in (frame for frame in frames if not self._stopped()):
             found = frame.start.names not in sound and keep_rules(frame.local.scenario, frame.start, rng, 0)
             if found:
