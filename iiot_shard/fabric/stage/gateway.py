@@ -82,12 +82,17 @@ class GatewayClient(Client):
         try:
             endorsed = await call(gateway.Endorse, request, insist)
             self._awaited[tx_id] = peer, (valid := self._loop.create_future())
-            await call(
-                gateway.Submit, self._signer.submit_request(tx_id, endorsed.prepared_transaction), insist
-            )
-            # The question takes a place in the Gateway, as an application's does. It may be refused, so the
-            # answer is taken from the peer's blocks.
-            self.start(self._ask(sender, peer, tx_id))
+            submission = self._signer.submit_request(tx_id, endorsed.prepared_transaction)
+            try:
+                await call(gateway.Submit, submission, insist)
+                # The question takes a place in the Gateway, as an application's does. It may be refused,
+                # so the answer is taken from the peer's blocks.
+                self.start(self._ask(sender, peer, tx_id))
+            except grpc.RpcError as error:
+                # Orderers also turn down a copy that arrives after its block, so it may well be committed.
+                timeout_s = self._cluster.channel.timeouts.complain_ms / 1e3
+                if _TOO_MANY in error.details() or not (await asyncio.wait([valid], timeout=timeout_s))[0]:
+                    raise
             if await valid:
                 await self._travel(peer, sender, ANSWER_BYTES)
                 self.finals.append((at, self._loop.time()))
