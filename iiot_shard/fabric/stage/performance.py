@@ -84,7 +84,7 @@ class Performance:
         await self.client.prepare()
         await draw_sources(self.cluster, self.relay)
         # A Gateway connects to the orderers when it first submits.
-        for sender in [peer.place for peer in self.cluster.peers] or [0] * WARM_BLOCKS:
+        for sender in ([peer.place for peer in self.cluster.peers] or [0]) * WARM_BLOCKS:
             self.client.submit(sender, self._now(), insist=True)
             if not await self.until(self._settled, START_LIMIT_S + self._timeouts.batch_wait_ms / 1e3):
                 break
