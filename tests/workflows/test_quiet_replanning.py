@@ -77,15 +77,17 @@ def test_a_spare_takes_the_place_of_a_lost_member(size, lost):
     assert [move.action for move in run.migration.moves] == ["promote", "leave", *["lead"] * (lost < 3)]
 
 
-def test_clients_move_before_a_node_starts_to_vote_and_no_more_than_needed():
+def test_clients_move_before_a_node_starts_to_vote_and_no_more_than_needed(tmp_path):
     scenario, today = fleet()
     scenario = replace(scenario, protocol=scenario.protocol.model_copy(update={"max_block_txs": 100}))
     crowded = replace(today, shard_of=np.where(NODES < 30, today.shard_of, 0))
     evaluator = Evaluator(scenario)
     relieved = replace(crowded, shard_of=np.where(NODES < 50, crowded.shard_of, 1))
-    run = quietly(limited(scenario, min_tp=evaluator.score(relieved).objectives.tp), crowded)
+    run = quietly(limited(scenario, min_tp=evaluator.score(relieved).objectives.tp), crowded, out=tmp_path)
     assert changed(run).keys() == {"clients"} and 0 < changed(run)["clients"] <= 10
     assert run.migration.fewest_client_moves == changed(run)["clients"]
+    assert (tmp_path / "changes.csv").read_text("utf-8-sig").count("\nclient,") == changed(run)["clients"]
+    assert "Shard of " in (tmp_path / "report.html").read_text("utf-8")
     held = quietly(run.scenario, crowded, max_client_moves=0)
     assert not find_changes(held.migration.current, held.plan).clients.any()
 
