@@ -2,6 +2,7 @@
 
 import logging
 import sys
+import time
 import zlib
 from collections.abc import Callable
 from functools import cache
@@ -16,12 +17,17 @@ from numba.extending import intrinsic, is_jitted, models, register_jitable, regi
 from numpy.typing import NDArray
 
 from iiot_shard.model.quorums import quorum, tolerated
+from moea_ts._jit import cached
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Records = NDArray[Any]
 Record = Any
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+PROGRESS_S = 10
+when_compiling: list[Callable[[], object]] = []
+"""Called as the first kernel is compiled, if the result can be kept."""
+_LOG = logging.getLogger("iiot_shard")
 _CONSTANTS = (int, float, tuple, np.generic, np.dtype)
 
 
@@ -33,13 +39,8 @@ def _digest(name: str) -> int:
     """
     module, parts = sys.modules[name], list[object]()
     for key, value in sorted(vars(module).items()):
-        home = (
-            value.__name__
-            if ismodule(value)
-            else value.__module__
-            if isfunction(value) or is_jitted(value)
-            else ""
-        )
+        callable_home = value.__module__ if isfunction(value) or is_jitted(value) else ""
+        home = value.__name__ if ismodule(value) else callable_home
         if home.startswith("iiot_shard.") and home not in (name, __name__):
             parts.append(_digest(home))
         elif isinstance(value, _CONSTANTS) and key.isupper():
@@ -50,10 +51,7 @@ def _digest(name: str) -> int:
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL, and is cached on disk where possible."""
     function.__qualname__ += f"_{_digest(function.__module__):08x}"
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    return cached(function, _OPTIONS)
 
 
 def inner(function: Function) -> Function:
@@ -107,19 +105,26 @@ def borrowed(typing: Any, given: Any) -> Any:
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
-    """Says once why the first run is slow. Loading from the cache is not a compile event."""
+    """Says why the first run is slow, and how far it is. Loading from the cache is not a compile event."""
 
-    said = False
+    done, said_at = 0, 0.0
 
     def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].__module__.startswith(("iiot_shard", "moea_ts")):
-            self.said = True
-            logging.getLogger("iiot_shard").warning(
-                "Compiling the numerical kernels for this machine. This takes a minute or two, and only once."
+        dispatcher = started.data["dispatcher"]
+        if not self.said_at and dispatcher.__module__.startswith(("iiot_shard", "moea_ts")):
+            self.said_at, kept = time.monotonic(), dispatcher.stats.cache_path is not None
+            again = "only once" if kept else "again in each run, until NUMBA_CACHE_DIR is a writable folder"
+            _LOG.warning(
+                "Compiling the numerical kernels for this machine. This takes about a minute, and %s.", again
             )
+            for call in when_compiling if kept else ():
+                call()
 
     def on_end(self, ended: Any) -> None:
-        pass
+        self.done += 1
+        if self.said_at and time.monotonic() > self.said_at + PROGRESS_S:
+            self.said_at = time.monotonic()
+            _LOG.warning("Compiling goes on: %d functions are done.", self.done)
 
 
 register_jitable(tolerated)

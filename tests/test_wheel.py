@@ -25,7 +25,7 @@ def test_the_wheel_runs_new_and_plan_outside_the_checkout_and_compiles_once(tmp_
     assert [Path(home).parents[1].name for home in homes.splitlines()] == ["site", "site"]
     run("-m", "iiot_shard", "new", "mine")
     first, second = (run("-m", "iiot_shard", "plan", "mine", "--out", out, "--effort", "0.1") for out in "ab")
-    assert (first.stderr.count("Compiling"), second.stderr.count("Compiling")) == (1, 0)
+    assert (first.stderr.count("Compiling the"), second.stderr.count("Compiling")) == (1, 0)
     assert (tmp_path / "a" / "assignment.csv").read_bytes() == (
         tmp_path / "b" / "assignment.csv"
     ).read_bytes()

@@ -10,6 +10,7 @@ import numpy as np
 
 from iiot_shard.arrays import Floats, Ints
 from iiot_shard.errors import InputError
+from iiot_shard.identity import once_for
 from iiot_shard.model import breakdown, kernels
 from iiot_shard.model.breakdown import Bottleneck, LinkFigures
 from iiot_shard.model.breakdown import ShardFigures as ShardFigures
@@ -52,14 +53,12 @@ class Evaluator:
         other.tables = tables._replace(
             nodes=tables.nodes.copy(), latency_ms=tables.latency_ms.copy(), constants=tables.constants.copy()
         )
-        vars(other).pop("inbound_ms", None)
         return other
 
-    @cached_property
+    @property
     def inbound_ms(self) -> Floats:
-        """The latency table transposed."""
-        latency_ms = self.tables.latency_ms
-        return latency_ms if np.array_equal(latency_ms, latency_ms.T) else latency_ms.T.copy()
+        """The latency table transposed, or itself if the two are the same but for rounding."""
+        return self.tables.latency_ms if (other := _transposed(self.tables.latency_ms)) is None else other
 
     @cached_property
     def outages(self) -> Outages:
@@ -180,6 +179,12 @@ class Evaluator:
 def seated(layout: Layout) -> list[Ints]:
     """The members of each shard."""
     return [layout.members[start : start + size] for start, size in layout.shards[["start", "size"]].tolist()]
+
+
+@once_for
+def _transposed(latency_ms: Floats) -> Floats | None:
+    same = all(np.allclose(row, column) for row, column in zip(latency_ms, latency_ms.T, strict=True))
+    return None if same else latency_ms.T.copy()
 
 
 def _alone(layout: Layout, index: int) -> Layout:

@@ -1,24 +1,25 @@
 """The figures of a plan that the kernels do not give, each worked out when it is asked for."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import cached_property
 from math import inf
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from iiot_shard.arrays import Floats
 from iiot_shard.model.failover import failover_ms
 from iiot_shard.model.figures import FIGURES
-from iiot_shard.model.latency.loaded import LoadedPlan
+from iiot_shard.model.latency.loaded import LoadedPlan, Scorer
 from iiot_shard.model.lifetime import HORIZON, Cause, deadline_years, disk_years, years_until
+from iiot_shard.model.outages import Outages
 from iiot_shard.model.plan import Plan
 from iiot_shard.model.tables import Layout
 
-if TYPE_CHECKING:
-    from iiot_shard.model.evaluator import Evaluator
+
+class _Evaluator(Scorer, Protocol):
+    @property
+    def outages(self) -> Outages: ...
 
 
 class Further:
@@ -29,7 +30,7 @@ class Further:
     """
 
     def __init__(
-        self, evaluator: Evaluator, plan: Plan, layout: Layout, tp: float, p99: bool, closely: bool = True
+        self, evaluator: _Evaluator, plan: Plan, layout: Layout, tp: float, p99: bool, closely: bool = True
     ) -> None:
         self.plan, self._layout, self._tp, self._p99, self._closely = plan, layout, tp, p99, closely
         self._evaluator, self._scenario = evaluator, evaluator.scenario

@@ -1,6 +1,7 @@
 """A scenario and a plan laid out as the arrays that the kernels read."""
 
 from importlib import import_module
+from threading import get_ident
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +9,10 @@ from numpy.typing import NDArray
 
 from iiot_shard.arrays import Flags, Floats, Ints
 from iiot_shard.compiled import Records
+from iiot_shard.identity import once_for
 from iiot_shard.model.plan import Plan
 from iiot_shard.model.rounds.engine import Engine
+from iiot_shard.scenario.network.routes import Routes
 from iiot_shard.scenario.scenario import Scenario
 
 NODE = np.dtype(
@@ -209,7 +212,7 @@ def build_tables(scenario: Scenario) -> Tables:
     nodes["weight"] = 1 if scenario.weight is None else scenario.weight
     nodes["site"] = scenario.site_of
     nodes["group"] = np.where(nodes["group_risk"] > 0, scenario.group_of, -1)
-    latency_ms = np.ascontiguousarray(scenario.site_latency_ms + scenario.local_latency_ms)
+    latency_ms = _between_nodes(scenario.site_latency_ms, scenario.local_latency_ms)
     protocol, silent = scenario.protocol, scenario.adversary.silent_per_shard
     engine: Engine = import_module(f"iiot_shard.model.rounds.{protocol.engine}").engine(protocol)
     constants = np.zeros(1, CONSTANTS)
@@ -258,12 +261,34 @@ def _lay_out_links(scenario: Scenario) -> tuple[Route, Floats]:
     limited = limited_links(scenario)
     if not len(limited) or not (routes := scenario.routes):
         return np.empty((0, 0), np.int32), np.empty(0)
+    return _route(routes), 8e-3 / routes.usable_mbps[limited]
+
+
+@once_for
+def _between_nodes(site_latency_ms: Floats, local_latency_ms: float) -> Floats:
+    return np.ascontiguousarray(site_latency_ms + local_latency_ms)
+
+
+@once_for
+def _route(routes: Routes) -> Route:
+    """A site at a time, as the whole table can take 200 MB."""
+    limited = np.flatnonzero(np.isfinite(routes.usable_mbps))
     number = np.full(len(routes.tail) + 1, -1, np.int32)
     number[limited] = np.arange(len(limited))
-    last = routes.last[:, np.concatenate([routes.vertex_of, routes.tail[limited]])]
-    while (free := np.nonzero((last >= 0) & (number[last] < 0)))[0].size:
-        last[free] = routes.last[free[0], routes.tail[last[free]]]
-    return np.ascontiguousarray(number[last]), 8e-3 / routes.usable_mbps[limited]
+    ends = np.concatenate([routes.vertex_of, routes.tail[limited]])
+    route = np.empty((len(routes.last), len(ends)), np.int32)
+    for row, ways in zip(route, routes.last, strict=True):
+        last = ways[ends]
+        while (free := np.flatnonzero((last >= 0) & (number[last] < 0))).size:
+            last[free] = ways[routes.tail[last[free]]]
+        row[:] = number[last]
+    return route
+
+
+@once_for
+def _delays(latency_ms: Floats, thread: int) -> Floats:
+    """Scratch space that one thread's layouts share. It holds the delays of the shard last timed."""
+    return np.empty_like(latency_ms)
 
 
 def lay_out(tables: Tables, plan: Plan, spare: int = 0, counters: int = 0) -> Layout:
@@ -291,7 +316,7 @@ def lay_out(tables: Tables, plan: Plan, spare: int = 0, counters: int = 0) -> La
         np.zeros((plan.shards, len(links)), USE),
         np.zeros(seats, SEAT),
         np.zeros(sites, SITE),
-        np.empty((sites, sites)) if len(links) else tables.latency_ms,
+        _delays(tables.latency_ms, get_ident()) if len(links) else tables.latency_ms,
         np.zeros((2, seats)),
         np.zeros(max(len(tables.flow_start), counters), np.int64),
     )

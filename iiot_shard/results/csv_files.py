@@ -1,49 +1,19 @@
 """The CSV files of a run folder."""
 
 from collections.abc import Sequence
-from math import isnan
-
-import numpy as np
 
 from iiot_shard.model.figures import FIGURES
 from iiot_shard.model.limits import meets_limits
 from iiot_shard.model.plan import Objectives, Plan
+from iiot_shard.results.assignment_rows import Rows, assignment_header, assignment_rows
 from iiot_shard.results.migration import CHANGES_HEADER, Migration, change_rows, count_moves
 from iiot_shard.results.run import Run
 from iiot_shard.scenario.formats.csv_out import csv_bytes
-from iiot_shard.scenario.inventory.assignment import ASSIGNMENT_HEADER, WAIT_HEADER
 from iiot_shard.scenario.scenario import Scenario
 
 FRONT_HEADER = ("plan", "shards", "sip", "td_ms", "tp", "lmn", "meets_limits")
 FURTHER_HEADER = ("p99_ms", "link_tp", "survival", "holds", "tp_low")  # Any other figure comes after these.
 MOVES_HEADER = ("step", "node", "action", "from_shard", "to_shard", "sip_after")
-Rows = list[tuple[str | int | float, ...]]
-
-
-def assignment_header(plan: Plan) -> tuple[str, ...]:
-    """The columns of `assignment_rows`."""
-    return (*ASSIGNMENT_HEADER, *[WAIT_HEADER] * (plan.batch_wait_ms is not None))
-
-
-def shard_cells(plan: Plan) -> Rows:
-    """For each shard, the cells that follow the role in each of its rows."""
-    blocks = plan.block_txs.tolist()
-    if plan.batch_wait_ms is None:
-        return [(block,) for block in blocks]
-    waits = ["" if isnan(wait) else wait for wait in plan.batch_wait_ms.tolist()]
-    return list(zip(blocks, waits, strict=True))
-
-
-def assignment_rows(scenario: Scenario, plan: Plan) -> Rows:
-    """Shard by shard, in the inventory's order."""
-    roles = np.where(plan.voting, "replica", "client").tolist()
-    for leader in plan.leaders:
-        roles[leader] = "leader"
-    names, settings, order = plan.shard_names, shard_cells(plan), np.argsort(plan.shard_of, kind="stable")
-    return [
-        (scenario.node_ids[node], names[shard], roles[node], *settings[shard])
-        for node, shard in zip(order.tolist(), plan.shard_of[order].tolist(), strict=True)
-    ]
 
 
 def assignment_csv(scenario: Scenario, plan: Plan) -> bytes:

@@ -9,6 +9,7 @@ from iiot_shard.model.figures import FIGURES
 from iiot_shard.model.limits import meets_limits
 from iiot_shard.model.plan import Objectives, Plan, ScoredPlan
 from iiot_shard.results.advice import Advice
+from iiot_shard.results.assignment_rows import assignment_header, assignment_rows
 from iiot_shard.results.baselines import Baseline
 from iiot_shard.results.check import PickCheck
 from iiot_shard.results.migration import Migration, count_moves
@@ -90,9 +91,6 @@ class Run:
 
     def assignment_table(self) -> list[dict[str, Any]]:
         """A record for each node, as in assignment.csv."""
-        # That module writes runs, and so imports this one.
-        from iiot_shard.results.csv_files import assignment_header, assignment_rows
-
         header = assignment_header(self.plan)
         return [
             {key: None if cell == "" else cell for key, cell in zip(header, row, strict=True)}

@@ -20,7 +20,7 @@ from iiot_shard.search.anneal.local_search import LocalSearch, Schedule
 from iiot_shard.search.finishing import timed
 from iiot_shard.search.goal import users_goal
 from iiot_shard.search.jobs import generator, steps_for
-from iiot_shard.search.starts import choose_voters, cut_equally, ladder, repair
+from iiot_shard.search.starts import affordable, choose_voters, cut_equally, ladder, repair
 from iiot_shard.threads import run_all
 
 Split = Callable[[int, Flags, np.random.Generator], Ints]
@@ -44,6 +44,7 @@ def find_baselines(whole: Scenario, seed: int, workers: int | None = None) -> tu
     ]
     if find_spec("pymetis"):
         kinds.append(("metis", _metis(local), counts, 1))
+    kinds = [(*kind[:2], some, kind[3]) for kind in kinds if (some := affordable(scenario, kind[2]))]
     return tuple(map(merged.expanded, run_all(lambda kind: _best(local, seed, *kind), kinds, workers)))
 
 

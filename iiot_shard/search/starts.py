@@ -8,10 +8,11 @@ from iiot_shard.model.plan import Plan
 from iiot_shard.model.quorums import tolerated
 from iiot_shard.model.rounds.sending import sending_ms
 from iiot_shard.model.rules import find_breaches
+from iiot_shard.scenario.scenario import Scenario
 from iiot_shard.scenario.settings import MIN_SHARD_SIZE
 from iiot_shard.search.anneal.local_search import LocalSearch
 from iiot_shard.search.anneal.rule_tables import site_tour
-from iiot_shard.search.tuning import CHECK_WEIGHT, FAR_QUICKER, NOISE
+from iiot_shard.search.tuning import CHECK_WEIGHT, FAR_QUICKER, MOST_SITES, NOISE
 
 STYLES = ("dealt", "nearby", "by_speed")
 
@@ -188,6 +189,12 @@ def without_idle_shards(local: LocalSearch, plan: Plan) -> Plan:
     for shard in np.flatnonzero(np.bincount(plan.shard_of, needed) == 0)[::-1].tolist():
         plan = dissolved(local, plan, shard) or plan
     return plan
+
+
+def affordable(scenario: Scenario, counts: range) -> range:
+    """The shard counts worth a first try. Where links have a capacity, a round costs its sites squared."""
+    fewest = len(np.unique(scenario.site_of[~scenario.never_votes])) // MOST_SITES * scenario.has_capacities
+    return range(max(counts[0], fewest), counts[-1] + 1)
 
 
 def ladder(counts: range, rungs: int) -> list[int]:

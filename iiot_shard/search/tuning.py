@@ -60,6 +60,7 @@ RETIME = 0.03  # A round is a straight line in its block size only within this s
 
 # The population
 POPULATION, RUNGS = 48, 20  # plans, and how many of the first try a shard count for the user's goal
+MOST_SITES = 100  # in a shard of a first plan with link capacities: a larger one takes seconds to time
 START_PASSES, CHILD_PASSES = 25, 8  # enough to rank the shard counts, and to settle a child's few changes
 DEAR = ("p99_ms", "failover_ms")  # A look at these costs more than a child's whole run, so none is taken.
 FEATURE_STD = 0.7  # the paper's

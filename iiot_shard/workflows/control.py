@@ -8,6 +8,7 @@ from threading import Event
 
 from iiot_shard.errors import InputError
 from iiot_shard.results.run import Status
+from iiot_shard.scenario.scenario import Scenario
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +30,11 @@ class Control:
             raise InputError(f"workers: {self.workers} is too few. Give at least 1.")
         if self.time_limit_s is not None and not self.time_limit_s > 0:
             raise InputError(f"time limit: {self.time_limit_s} is no time. Give seconds above 0.")
+
+
+def threads_for(scenario: Scenario) -> int | None:
+    """The default, unless each thread would hold a table of over 32 MB for the delays on links."""
+    return 2 if len(scenario.sites) > 2000 and scenario.has_capacities else None
 
 
 def stop_signal(control: Control) -> Callable[[], bool]:

@@ -22,7 +22,7 @@ from iiot_shard.results.run import Run, Status
 from iiot_shard.scenario.scenario import Scenario
 from iiot_shard.scenario.stored import scenario_to_data
 from iiot_shard.search.evolve.evolution import ShardSearch
-from iiot_shard.workflows.control import Control, end_status, stop_signal
+from iiot_shard.workflows.control import Control, end_status, stop_signal, threads_for
 from iiot_shard.workflows.evaluation import as_plan, as_scenario
 from iiot_shard.workflows.finishing import finish, log_notes
 from iiot_shard.workflows.rescoring import on_todays_scale, with_todays_figures
@@ -116,6 +116,7 @@ def _require_same(scenario: Scenario, run: Run, out: Path) -> None:
 
 
 def _carry_on(run: Run, out: Path | None, check: bool, control: Control) -> Run:
+    control = replace(control, workers=control.workers or threads_for(run.scenario))
     lock, done = Lock(), float(len(run.history))
 
     def on_job(share: float) -> None:

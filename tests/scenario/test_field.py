@@ -66,7 +66,7 @@ def test_routes_are_the_shortest_paths_of_networkx(seed):
     for start, end in graph.edges:
         graph.add_edge(start, end, latency_ms=float(rng.integers(0, 9)))
     sites = list(rng.permutation(list(graph))[:6])
-    routes = find_routes(graph, sites, 1)
+    routes = find_routes(graph, tuple(sites), 1)
     for a, b in itertools.product(range(6), repeat=2):
         path = routes.path(a, b)
         way = [sites[a], *(routes.vertices[routes.head[link]] for link in path)]

@@ -1,17 +1,35 @@
 """A search as the terminal sees it: a progress bar, and Ctrl-C."""
 
 import signal
+import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
 from threading import Event
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 
 from iiot_shard.cli.options import command_line
+from iiot_shard.compiled import when_compiling
 from iiot_shard.model.figures import tp_text
+from iiot_shard.threads import cores
 from iiot_shard.workflows.control import Control
+
+
+@contextmanager
+def _compiling_beside(workers: int | None) -> Iterator[None]:
+    """Numba compiles on one core. If it has to, a second process fills the cache with the other kernels."""
+    with ExitStack() as ending:
+
+        def start() -> None:
+            command, quiet = [sys.executable, "-P", "-m", "iiot_shard.cli.precompile"], subprocess.DEVNULL
+            process = ending.enter_context(subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet))
+            ending.callback(process.kill)
+
+        when_compiling.extend([start] * ((workers or cores()) > 1))
+        ending.callback(when_compiling.clear)
+        yield
 
 
 @contextmanager
@@ -32,7 +50,7 @@ def watching(workers: int | None, time_limit_s: float | None) -> Iterator[Contro
 
     previous = signal.signal(signal.SIGINT, interrupt)
     try:
-        with bar if sys.stderr.isatty() else nullcontext():
+        with bar if sys.stderr.isatty() else nullcontext(), _compiling_beside(workers):
             yield Control(
                 workers=workers, time_limit_s=time_limit_s, stop=stop, progress=show, command=command_line()
             )

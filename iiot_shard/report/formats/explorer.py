@@ -17,7 +17,7 @@ from iiot_shard.model.plan import Plan, ScoredPlan, alike
 from iiot_shard.report.document import UNSEEN, Table, heading
 from iiot_shard.report.sections.front import PAIRS, Columns, front_scales, rule_aims
 from iiot_shard.report.sections.shards import shard_table
-from iiot_shard.results.csv_files import assignment_header, shard_cells
+from iiot_shard.results.assignment_rows import assignment_header, shard_cells
 from iiot_shard.results.picker import AIMS, KNEE
 from iiot_shard.results.run import Run
 

@@ -11,7 +11,8 @@ from typing import Any
 from xlsxwriter import Workbook
 
 from iiot_shard.report.document import Cell, Document, Table, Text, table, visible
-from iiot_shard.results.csv_files import Rows, assignment_header, assignment_rows, front_header, front_rows
+from iiot_shard.results.assignment_rows import Rows, assignment_header, assignment_rows
+from iiot_shard.results.csv_files import front_header, front_rows
 from iiot_shard.results.run import Run
 
 _FORMATS = {"": "General", "ms": '#,##0.0 "ms"', "tx/s": '#,##0 "tx/s"', "%": "0.0%", "times": '0.00 "times"'}

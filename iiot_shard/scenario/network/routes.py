@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from iiot_shard.arrays import Floats, Ints
+from iiot_shard.identity import once_for
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -43,7 +43,8 @@ class Routes:
         return links[::-1]
 
 
-def find_routes(topology: nx.Graph[str], sites: Sequence[str], usable_share: float) -> Routes:
+@once_for
+def find_routes(topology: nx.Graph[str], sites: tuple[str, ...], usable_share: float) -> Routes:
     """One Dijkstra run a site. Ties depend on the order of the sites alone, so a stored run routes alike."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra

@@ -97,7 +97,7 @@ def build_placement(evaluator: Evaluator, home: Ints | None = None) -> Placement
         row[list(apart)] = number
     table = np.array(values, np.int64).reshape(len(values), count)
     sets = residency(scenario)
-    ties["zone"] = (sets.kind_of + 1) * sets.holds.any(axis=0)[sets.kind_of]
+    ties["zone"] = (sets.kind_of + 1) * (sets.holds.sum(axis=0) > 0)[sets.kind_of]
     if peers:
         ties["organisation"] = peers.on << peers.organisation_of % 62
     sizes = rules.min_shard_size, rules.max_shard_size or count, peers.endorsements if peers else 0

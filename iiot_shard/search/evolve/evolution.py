@@ -23,7 +23,7 @@ from iiot_shard.search.front import merge_front, warped
 from iiot_shard.search.goal import Goal
 from iiot_shard.search.jobs import Job, Member, Part, Start, as_member, generator, given
 from iiot_shard.search.rule_starts import any_membership
-from iiot_shard.search.starts import STYLES, ladder, start_plan, with_leaders
+from iiot_shard.search.starts import STYLES, affordable, ladder, start_plan, with_leaders
 from iiot_shard.threads import run_all
 from moea_ts import Engine, State
 
@@ -173,9 +173,10 @@ class ShardSearch:
 
     def _first_jobs(self) -> Iterator[Job]:
         """Shard counts from the fewest to the most under the user's limits, then with other aims."""
-        rungs = ladder(self.counts, tuning.RUNGS)
+        counts = affordable(self.scenario, self.counts) or self.counts[-1:]
+        rungs = ladder(counts, tuning.RUNGS)
         aimed = [(self._campaigns[0], rungs[index % len(rungs)]) for index in range(tuning.RUNGS)]
-        aimed += [(each, n) for each in self._campaigns[1:] for n in ladder(self.counts, tuning.RUNGS // 3)]
+        aimed += [(each, n) for each in self._campaigns[1:] for n in ladder(counts, tuning.RUNGS // 3)]
         for campaign, shards in aimed:
             yield Job(partial(campaign.fresh, [shards]), tuning.START_PASSES, mends=True)
         for index in range(tuning.POPULATION - len(aimed)):
