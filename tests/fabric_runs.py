@@ -1,4 +1,4 @@
-"""Runs measured on Fabric 3.1.5 orderers, as scenarios. docs/fabric-engine.md describes them.
+"""Runs measured on Fabric 3.1.5 orderers, as scenarios. docs/accuracy.md describes them.
 
 `python -m tests.fabric_runs` prints how far the engine is from them.
 """

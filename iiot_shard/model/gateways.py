@@ -1,4 +1,4 @@
-"""Fabric's peers: the one to which each node submits, and what they send. See docs/fabric-engine.md."""
+"""Fabric's peers: the one to which each node submits, and what they send. See docs/model.md."""
 
 import numpy as np
 

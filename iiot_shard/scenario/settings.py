@@ -32,7 +32,7 @@ FABRIC_TX_BYTES = 3200
 ENGINE_DEFAULTS = {
     "fabric": {"tx_bytes": FABRIC_TX_BYTES, "vote_bytes": 320, "round_overhead_ms": 12, "submit_to": "all"},
 }
-"""Where an engine's defaults differ from those of `Protocol`. docs/fabric-engine.md gives their sources."""
+"""Where an engine's defaults differ from those of `Protocol`. docs/model.md gives their sources."""
 ENDORSEMENT_BYTES = 776
 """What each further endorsement adds to Fabric's default `tx_bytes`: a certificate and a signature."""
 PickRuleName = Literal["max-throughput", "cheapest", "lowest-delay", "safest", "knee"]

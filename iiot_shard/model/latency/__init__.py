@@ -1,4 +1,4 @@
-"""The time from submission to finality under a load, and the batch waits. See docs/deadline.md."""
+"""The time from submission to finality under a load, and the batch waits. See docs/model.md."""
 
 from iiot_shard.model.latency.loaded import LoadedPlan, Scorer
 from iiot_shard.model.plan import Plan

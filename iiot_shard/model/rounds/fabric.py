@@ -1,4 +1,4 @@
-"""The SmartBFT orderers of Hyperledger Fabric 3. See docs/fabric-engine.md."""
+"""The SmartBFT orderers of Hyperledger Fabric 3. See docs/model.md."""
 
 from iiot_shard.model.rounds.engine import Engine
 from iiot_shard.scenario.settings import Protocol
