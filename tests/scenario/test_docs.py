@@ -31,13 +31,26 @@ def key_table(key):
     return "\n".join(lines) + "\n\n"
 
 
-@pytest.mark.parametrize("key", sections(), ids=".".join)
+LISTED = [key for key in sections() if key[:1] in (("columns",), ("units",))]
+LISTED += [("filter", "links"), ("files", "sheets")]
+"""Sections whose keys are names of columns or tables, and need no table of their own."""
+
+
+@pytest.mark.parametrize("key", LISTED, ids=".".join)
+def test_each_key_of_a_listed_section_is_named(key):
+    entries = re.split(r"\n\n|\n\| ", page("scenario.md"))
+    text = " ".join(entry for entry in entries if entry.startswith(f"`[{'.'.join(key)}]`"))
+    own = [name for name in sections()[key].model_fields if (*key, name) not in sections()]
+    assert [name for name in own if f"`{name}`" not in text] == []
+
+
+@pytest.mark.parametrize("key", [key for key in sections() if key not in LISTED], ids=".".join)
 def test_each_section_is_described_as_in_the_schema(key):
     table = key_table(key)
     assert table in page("scenario.md") + "\n", f"docs/scenario.md should hold:\n\n{table}"
 
 
-@pytest.mark.parametrize("name", ["scenario.md", "input-files.md"])
+@pytest.mark.parametrize("name", ["scenario.md", "input-files.md", "planning.md"])
 def test_each_toml_example_fits_the_schema(name):
     blocks = re.findall(r"```toml\n(.*?)```", page(name), re.DOTALL)
     assert blocks
