@@ -52,7 +52,7 @@ def failover_ratio(engine, links, seed):
 
 def main():
     solved(4, (2, 2), 0.1)
-    shapes, sizes = product(COLUMNS, (1e-4, 1e-2)), (20, 100)
+    shapes, sizes = product(COLUMNS, (1e-4, 1e-2)), (20, 100, 400, 2000)
     rows = [(counts, chance, *(solved(size, counts, chance) for size in sizes)) for counts, chance in shapes]
     print_table(("Values", "Chance", *(f"{size} members" for size in sizes)), rows)
     rows = []

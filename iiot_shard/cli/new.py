@@ -13,7 +13,7 @@ def new(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write. No file is replaced.")],
     example: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="The example to copy: factory (default), plants or utility."),
+        typer.Option(metavar="NAME", help="The example: factory (default), plants, consortium or utility."),
     ] = None,
     source: Annotated[
         list[Path] | None,
