@@ -1,4 +1,4 @@
-"""Programs written against the first release keep working. released-0.1.json was recorded from it, once."""
+"""Programs written against a release keep working. Each released-*.json was recorded from its commit."""
 
 import json
 from pathlib import Path
@@ -7,12 +7,16 @@ import pytest
 
 from tests import released
 
-RECORD = json.loads((Path(__file__).parent / "released-0.1.json").read_text())
+RECORDS = {
+    path.stem: json.loads(path.read_text()) for path in sorted(Path(__file__).parent.glob("released-*.json"))
+}
 
 
-@pytest.mark.parametrize("name", RECORD["parameters"])
-def test_every_call_that_worked_still_works(name):
-    then, now = RECORD["parameters"][name], released.parameters(released.named()[name])
+@pytest.mark.parametrize(
+    ("release", "name"), [(key, name) for key in RECORDS for name in RECORDS[key]["parameters"]]
+)
+def test_every_call_that_worked_still_works(release, name):
+    then, now = RECORDS[release]["parameters"][name], released.parameters(released.named()[name])
     in_order = [row[0] for row in then if row[1] != "KEYWORD_ONLY"]
     assert [row[0] for row in now if row[1] != "KEYWORD_ONLY"][: len(in_order)] == in_order
     defaults = {row[0]: row[2] for row in now}
@@ -21,18 +25,20 @@ def test_every_call_that_worked_still_works(name):
     assert "required" not in defaults.values()
 
 
-def test_no_attribute_or_flag_is_gone():
-    for name, attributes in RECORD["attributes"].items():
+@pytest.mark.parametrize("release", RECORDS)
+def test_no_attribute_or_flag_is_gone(release):
+    for name, attributes in RECORDS[release]["attributes"].items():
         assert set(attributes) <= set(released.attributes(released.named()[name])), name
     now = released.flags()
-    for command, flags in RECORD["flags"].items():
+    for command, flags in RECORDS[release]["flags"].items():
         assert set(flags) <= set(now[command]), command
 
 
 def test_no_json_key_is_gone_and_no_csv_column_has_moved(tmp_path):
     pytest.importorskip("pymetis")
     keys, columns = released.outputs(tmp_path)
-    for command, paths in RECORD["json"].items():
-        assert set(paths) <= set(keys[command]), command
-    for table, header in RECORD["columns"].items():
-        assert columns[table][: len(header)] == header, table
+    for record in RECORDS.values():
+        for command, paths in record["json"].items():
+            assert set(paths) <= set(keys[command]), command
+        for table, header in record["columns"].items():
+            assert columns[table][: len(header)] == header, table

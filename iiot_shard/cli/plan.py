@@ -10,9 +10,11 @@ import iiot_shard as api
 from iiot_shard.cli import options, terminal
 from iiot_shard.cli.options import given, warn
 from iiot_shard.errors import InputError
+from iiot_shard.report.charts.beside import drawing_beside
 
 
 @options.limit_flags
+@drawing_beside()
 def plan(
     out: options.Out,
     scenario: Annotated[

@@ -9,9 +9,11 @@ import typer
 import iiot_shard as api
 from iiot_shard.cli import options, terminal
 from iiot_shard.cli.options import given
+from iiot_shard.report.charts.beside import drawing_beside
 
 
 @options.limit_flags
+@drawing_beside()
 def replan(
     scenario: options.ScenarioPath,
     current: Annotated[Path, typer.Option(metavar="ASSIGNMENT", help="Today's deployment.")],

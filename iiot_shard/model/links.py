@@ -17,7 +17,7 @@ from iiot_shard.model.rounds.peers import gateway_seat, take_in
 from iiot_shard.model.routes import along
 from iiot_shard.model.tables import Layout, Route, Tables
 
-# Fitted to the simulator; docs/simulation.md says how well.
+# Fitted to the simulator; docs/accuracy.md says how well.
 BURST_SHARE = 0.7  # of a phase's votes on a link, how many are through when the deciding one is
 FREE_SHARE = 0.7  # of a shard's pace, the time from one of its uses of a link to the next
 LATER, LATER_IF_SILENT = 1.1, 0.35  # a quorum waits for the later of several ways, so longer than the mean

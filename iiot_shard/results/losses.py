@@ -9,10 +9,11 @@ import numpy as np
 
 from iiot_shard.arrays import Floats, Ints
 from iiot_shard.errors import InputError
+from iiot_shard.model.collisions import stranded_parts
 from iiot_shard.model.control import holdings, watched_columns
 from iiot_shard.model.outages import Outages, parts, sides
 from iiot_shard.model.plan import Plan
-from iiot_shard.model.quorums import quorum, tolerated
+from iiot_shard.model.quorums import tolerated
 from iiot_shard.model.rules import shard_count_range
 from iiot_shard.scenario.findings import counted
 from iiot_shard.scenario.scenario import Cap, Outage, Scenario
@@ -193,13 +194,13 @@ def _others_text(spreading: list[Loss]) -> list[str]:
 
 
 def _outage_lines(scenario: Scenario, spreading: list[Loss]) -> list[str]:
-    """For the worst loss that a plan could survive. That takes a quorum of nodes in each part it cuts off."""
+    """For the worst loss that a plan could survive. Counting must leave a quorum in each of its parts."""
     for loss in spreading[:TRIED]:
         part_of = parts(scenario, loss.outage)
         cut_off = part_of > 0
         if not cut_off.any():
             return ["[[outages]]", 'down = { each = "site" }']
-        if np.bincount(part_of[cut_off] - 1, ~scenario.never_votes[cut_off]).min() >= quorum(MIN_SHARD_SIZE):
+        if not next(stranded_parts(replace(scenario, outages=(loss.outage,))), None):
             key, names = ("lose", loss.outage.sites) if loss.kind == "site" else ("cut", loss.outage.link)
             return ["[[outages]]", f"{key} = {json.dumps(names, ensure_ascii=False)}"]
     return []

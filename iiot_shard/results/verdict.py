@@ -23,6 +23,7 @@ AGREEMENT, LINK_AGREEMENT = 0.02, 0.05  # a wider gap between model and simulati
 SAME = 0.005  # a check that finds so much less than the model's TP has found the same
 STEADY = 0.95  # of TP; batch waits that swamp a member below this get a warning
 BREACHES_SHOWN = 5
+LONG_PAUSE_MS = 30_000  # a failover that no limit bounds gets a warning from here on
 ROUNDING = 1 + 1e-9  # The simulation adds the same times up in another order.
 
 
@@ -221,6 +222,12 @@ def _warnings(run: Run) -> tuple[str, ...]:
         found.append(
             f"The simulation is slower than the model: {tp_text(tp)} and {td_text(td_ms)}, not "
             f"{tp_text(model.tp)} and {td_text(model.td_ms)}. Go by the simulation."
+        )
+    pause_ms = model.figure("failover_ms") or 0
+    if pause_ms > LONG_PAUSE_MS and not run.scenario.limits.max_failover_ms:
+        found.append(
+            f"When a leader stops, a shard can commit nothing for {pause_ms / 1e3:,.0f} s, as timeouts grow "
+            "with the blocks. For smaller blocks, set max_failover_ms under [limits]."
         )
     return (*found, *_lower_throughput(run), *filter(None, [loss_warning(run.scenario, run.plan)]))
 

@@ -15,7 +15,7 @@ SHARPENING = 0.5  # Over the heat, the power in the soft minimum for TP: a hot r
 SHARPNESS = (10, 300)  # Below this the soft minimum is a mean, and above it gives most steps no slope.
 
 # The length of a run
-USUAL_NODES, USUAL_STEPS = 200, 220  # the steps of one pass over this many nodes
+USUAL_NODES, USUAL_STEPS = 200, 190  # the steps of one pass over this many nodes
 GROWTH = (0.5, 0.88)  # their power of the nodes: small fleets can afford more passes, and large ones fewer
 USUAL_SIZE = 20  # A step in larger shards costs more, so there are fewer.
 LEAST_EPOCH, MOST_EPOCHS = 600, 400  # Setting prices costs about 100 steps, and must happen often enough.

@@ -17,14 +17,33 @@ from tests.synthetic import write_scenario
 SETTINGS = """
 [workload]
 peak = 2
+growth = "20%"
+keep_years = 4
+[protocol]
+engine = "fabric"
+stored_bytes = 3400
+[peers]
+endorsements = 2
+[defaults]
+cost = 500
+disk_gb = "80 TB"
+peer_per_s = 2000
+[shared_risks]
+vendor = { "*" = 1e-4 }
+[pick]
+rule = "cheapest"
 [limits]
 max_sip = 0.02
-max_td_ms = 150
-max_p99_ms = 400
+max_td_ms = 300
+max_p99_ms = 900
+max_cost = 7000
+min_years = 2
+max_failover_ms = 20000
 min_survival = 0.5
 [rules]
 clients = { vendor = "v0" }
-may_be_client = { vendor = "v1" }
+may_be_client = { vendor = ["v1", "v2"] }
+keep_within = [{ msp_id = ["Org0", "Org1"] }]
 [[outages]]
 down = { id = "n2" }
 [uncertainty]
@@ -35,7 +54,7 @@ verify_per_s = "20%"
 def record(target):
     with tempfile.TemporaryDirectory() as place:
         path = write_scenario(Path(place), nodes=16, toml=SETTINGS)
-        links = "source,target,latency_ms,bandwidth_mbps\nsite-0,site-1,4,100\nsite-1,site-2,12,20\n"
+        links = "source,target,latency_ms,bandwidth_mbps\nsite-0,site-1,4,100\nsite-1,site-2,12,200\n"
         path.with_name("links.csv").write_text(links)
         first = plan(replace(load_scenario(path), made_up=("defaults.risk",)), effort=0.1, generations=2)
         write_files(target / "plan", run_tables(first) | {RESULT: run_to_json(first)})

@@ -73,7 +73,7 @@ def test_a_folder_of_format_1_opens_whole(name, tmp_path):
 
 @pytest.mark.parametrize("name", ["plan", "replan"])
 def test_a_folder_of_format_2_opens_whole(name, tmp_path):
-    """record_format.py wrote these. Never write them again once format 2 is released."""
+    """These folders were written by the second release. Never write them again."""
     sample = shutil.copytree(FIXTURES.with_name("format-2") / name, tmp_path / name)
     stored = open_run(sample)
     written, again = json.loads((sample / "result.json").read_bytes()), json.loads(run_to_json(stored))
@@ -92,6 +92,25 @@ def holds_all_of(old, new):
     if isinstance(old, dict):
         return all(holds_all_of(value, new[key]) for key, value in old.items())
     return len(old) == len(new) and all(map(holds_all_of, old, new)) if isinstance(old, list) else old == new
+
+
+@pytest.mark.parametrize("name", ["plan", "replan"])
+def test_a_folder_of_format_3_opens_whole(name, tmp_path):
+    """record_format.py wrote these. Never write them again once format 3 is released."""
+    sample = shutil.copytree(FIXTURES.with_name("format-3") / name, tmp_path / name)
+    stored = open_run(sample)
+    written, again = json.loads((sample / "result.json").read_bytes()), json.loads(run_to_json(stored))
+    assert written.pop("format_version") == 3 and holds_all_of(written, again)
+    assert run_tables(stored) == {file.name: file.read_bytes() for file in sample.glob("*.csv")}
+    scenario = stored.scenario
+    assert scenario.shared_risks and scenario.peers and scenario.rules.keep_within and scenario.growth == 0.2
+    assert (
+        stored.rule.name == "cheapest" and stored.objectives.figure("cost") == 500 * stored.plan.sizes.sum()
+    )
+    if name == "plan":
+        assert len(resume(sample, generations=3, effort=0, check=False).history) == 3
+    else:
+        assert stored.migration.moves
 
 
 def test_a_search_of_format_1_resumes_with_every_plan_scored_by_todays_model(tmp_path):

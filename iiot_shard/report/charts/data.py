@@ -108,3 +108,9 @@ class NetworkMap:
 
 
 Chart = Plot | Parallel | Bars | NetworkMap
+WIDE, MEDIUM, NARROW = 510.0, 300.0, 250.0  # an A4 page's text, what a phone shows whole, and half a page
+
+
+def width_of(chart: Chart) -> float:
+    """A chart's width in points."""
+    return NARROW if not chart.wide else WIDE if isinstance(chart, Parallel | NetworkMap) else MEDIUM

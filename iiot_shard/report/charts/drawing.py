@@ -12,13 +12,22 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 
-from iiot_shard.report.charts.data import INK, MUTED, Bars, Chart, NetworkMap, Parallel, Plot, Series
+from iiot_shard.report.charts.data import (
+    INK,
+    MUTED,
+    WIDE,
+    Bars,
+    Chart,
+    Parallel,
+    Plot,
+    Series,
+    width_of,
+)
 from iiot_shard.report.charts.network_drawing import draw_network
 from iiot_shard.report.charts.scales import Scale
 from iiot_shard.report.charts.style import SMALL, Spelling, fitted, styled, text_width
 from iiot_shard.report.document import visible
 
-WIDE, MEDIUM, NARROW = 510.0, 300.0, 250.0  # an A4 page's text, what a phone shows whole, and half a page
 _TITLE, _LEGEND_ROW, _BAR_ROW = 20, 12, 24
 _LIMIT = {"color": INK, "linewidth": 0.8, "dashes": (4, 2)}
 _MARKS: dict[str, dict[str, object]] = {
@@ -28,11 +37,6 @@ _MARKS: dict[str, dict[str, object]] = {
     "line": {"linewidth": 1.3},
     "steps": {"linewidth": 1.3, "drawstyle": "steps-post"},
 }
-
-
-def width_of(chart: Chart) -> float:
-    """A chart's width in points."""
-    return NARROW if not chart.wide else WIDE if isinstance(chart, Parallel | NetworkMap) else MEDIUM
 
 
 def svg(chart: Chart, spelled: Spelling = visible) -> str:

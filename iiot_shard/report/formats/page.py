@@ -7,8 +7,8 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from markupsafe import Markup
 
-from iiot_shard.report.charts.data import Chart
-from iiot_shard.report.charts.drawing import svg, width_of
+from iiot_shard.report.charts.beside import svgs
+from iiot_shard.report.charts.data import width_of
 from iiot_shard.report.content import run_document
 from iiot_shard.report.document import Document, visible
 from iiot_shard.report.formats.explorer import explorer_data
@@ -19,15 +19,27 @@ _ASSETS = Path(__file__).parent / "assets"
 
 def render_page(run: Run) -> str:
     """A run's report.html, in which the reader can move the limits and open any plan."""
-    # Both halves spend much of their time in kernels.
-    with ThreadPoolExecutor(1) as pool:
+    document = run_document(run)
+    with ThreadPoolExecutor(1) as pool:  # Another process may be drawing meanwhile.
         explorer = pool.submit(explorer_data, run)
-        return render_html(run_document(run), explorer.result())
+        return _rendered(document, _drawn(document), explorer.result())
 
 
 def render_html(document: Document, explorer: dict[str, object] | None = None) -> str:
     """Any document as a page. Only one with an `explorer`'s data has a script."""
-    return _template().render(document=document, explorer=explorer)
+    return _rendered(document, _drawn(document), explorer)
+
+
+def _drawn(document: Document) -> dict[int, str]:
+    charts = list(document.charts())
+    return dict(zip(map(id, charts), svgs(charts), strict=True))
+
+
+def _rendered(document: Document, drawn: dict[int, str], explorer: dict[str, object] | None) -> str:
+    # Matplotlib has escaped the charts' text.
+    return _template().render(
+        document=document, explorer=explorer, svg=lambda chart: Markup(drawn[id(chart)])
+    )
 
 
 @cache
@@ -43,7 +55,6 @@ def _template() -> Template:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.globals |= {
         "asset": _asset,
-        "svg": _svg,
         "width_of": width_of,
         "kind": lambda block: type(block).__name__,
     }
@@ -52,7 +63,3 @@ def _template() -> Template:
 
 def _asset(name: str) -> Markup:
     return Markup((_ASSETS / name).read_text(encoding="utf-8"))
-
-
-def _svg(chart: Chart) -> Markup:
-    return Markup(svg(chart))  # Matplotlib has escaped its text.

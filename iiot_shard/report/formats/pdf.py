@@ -11,8 +11,8 @@ from xml.etree import ElementTree
 from fpdf import FPDF, FontFace
 from fpdf.enums import TableBordersLayout
 
-from iiot_shard.report.charts.data import INK, MUTED, RULE
-from iiot_shard.report.charts.drawing import WIDE, svg
+from iiot_shard.report.charts.data import INK, MUTED, RULE, WIDE
+from iiot_shard.report.charts.drawing import svg
 from iiot_shard.report.charts.style import FAMILY
 from iiot_shard.report.document import Document, Figures, Table, Text, visible
 from iiot_shard.report.formats import glyphs

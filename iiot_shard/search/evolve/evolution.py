@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
-from itertools import chain, groupby
+from itertools import chain, groupby, islice
 from math import inf
 
 import numpy as np
@@ -76,7 +76,7 @@ class ShardSearch:
         else:
             engine = Engine.restore(state.engine)
             label, long, short = engine.state.name.lower(), self._long_jobs(), self._children(state, engine)
-        made = self._run([*long, *short], number)
+        made = self._run([*long, *islice(short, tuning.POPULATION - len(long) * bool(state))], number)
         longer, children = made[: len(long)], made[len(long) :]
         if state and not self.local.stopped():
             bred = list(self._campaigns[0].offspring(number, [*longer, *self._pool]))
