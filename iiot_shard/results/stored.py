@@ -190,6 +190,9 @@ def _migration(stored: _Migration, nodes: int) -> Migration:
     )
     if len(current.shard_of) != nodes or current.shard_of.max() >= len(stored.shard_names):
         raise ValueError("its current assignment does not fit its scenario")
+    shards = {len(stored.shard_names), len(current.leaders), len(current.block_txs)}
+    if len(shards) > 1 or current.leaders.max(initial=0) >= nodes:
+        raise ValueError("the leaders or blocks of its current assignment do not fit its shards")
     return _built(Migration, stored, current=current)
 
 
