@@ -58,6 +58,12 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
+NO_MEMORY = (
+    "The memory ran out. Use fewer workers, merge sites that lie close together, or use a larger machine."
+    " If a search left a checkpoint, --resume goes on from there."
+)
+
+
 @app.callback()
 def _before(
     _: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
@@ -79,4 +85,7 @@ def main() -> None:
     except InputError as error:
         for fault in error.faults:
             print(f"Error: {fault}", file=sys.stderr)
+        sys.exit(BAD_INPUT)
+    except MemoryError:
+        print(f"Error: {NO_MEMORY}", file=sys.stderr)
         sys.exit(BAD_INPUT)

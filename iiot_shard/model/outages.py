@@ -179,7 +179,7 @@ class Outages:
 
     def _traffic(self, plan: Plan, commits: Flags, origin: Floats) -> tuple[Floats, Floats]:
         sent = self._summed(plan.shard_of, plan.shards, origin)
-        return (sent * commits).sum(axis=2), (sent * ~commits).sum(axis=2)
+        return sent.sum(axis=2, where=commits), sent.sum(axis=2, where=~commits)
 
     def _shares(self, plan: Plan, commits: Flags, origin: Floats) -> Floats:
         going, stopped = self._traffic(plan, commits, origin)
@@ -189,9 +189,12 @@ class Outages:
         """The nodes' values by [part, row, shard]."""
         cells = self._strikes.shape[1] * shards
         by_zone = np.bincount(self._zone_of * shards + shard_of, values, cells).reshape(-1, shards)
-        total, hit = by_zone.sum(axis=0), self._strikes @ by_zone
-        spared = np.where(total - hit > ROUNDING * total, total - hit, 0)
-        return np.asarray(np.array([spared, hit]) * self._runs[:, :, None])
+        # In place, since with thousands of sites the table takes over 100 MB.
+        total, summed = by_zone.sum(axis=0), np.stack([self._strikes @ by_zone] * 2)
+        spared = np.subtract(total, summed[0], out=summed[0])
+        spared[spared <= ROUNDING * total] = 0
+        summed[~self._runs] = 0
+        return summed
 
     def _folded(self, by_row: NDArray[Any], join: np.ufunc) -> NDArray[Any]:
         """With the pieces' rows joined to part 1 of their outages."""

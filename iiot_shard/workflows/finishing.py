@@ -1,5 +1,6 @@
 """What follows a pick: its baselines, its check, its moves, and the run folder."""
 
+import gc
 import logging
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -26,6 +27,7 @@ from iiot_shard.search.finishing import confirmed
 from iiot_shard.search.replan.ordering import order_moves
 from iiot_shard.threads import run_all
 from iiot_shard.workflows.checking import check_pick
+from iiot_shard.workflows.control import threads_for
 
 MOST_CHECKS = 8
 
@@ -41,13 +43,15 @@ def finish(
     run = _confirmed(run, evaluator, workers)
     today = [with_spread(evaluator, baseline) for baseline in run.baselines if baseline.kind == "current"]
     advises = run.advice is None and not (run.own_design or (exploring and run.meets_limits))
-    # None of the three keeps every core busy to its end.
+    # None of the three keeps every core busy to its end, so they run together unless memory is short.
     tasks: list[Callable[[], Any]] = [
         lambda: check_pick(run.scenario, run.plan, seed, workers) if check else None,
         lambda: _advice(run, workers) if advises else run.advice,
         lambda: find_baselines(run.scenario, seed, workers),
     ]
-    checked, advice, baselines = run_all(call, tasks, workers)
+    checked, advice, baselines = (
+        map(_alone, tasks) if threads_for(run.scenario) else run_all(call, tasks, workers)
+    )
     run = replace(run, baselines=(*baselines, *today), check=checked, advice=advice)
     if checked and run.rule and not run.migration and run.meets_limits:
         run = _first_that_passes(run, workers)
@@ -57,6 +61,13 @@ def finish(
     if out is not None:
         _write(run, Path(out))
     return run
+
+
+def _alone(task: Callable[[], Any]) -> Any:
+    """Run a task, and free the tables of the network that it leaves in reference cycles."""
+    found = task()
+    gc.collect()
+    return found
 
 
 def _confirmed(run: Run, evaluator: Evaluator, workers: int | None) -> Run:

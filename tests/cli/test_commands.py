@@ -150,3 +150,12 @@ def test_a_run_that_is_cut_off_can_be_resumed(cli, tmp_path, how, status):
     assert cli("plan", "--out", out, "--resume", "--generations", done + 1)[0] == 0
     assert (open_run(out).status, len(open_run(out).history)) == ("finished", done + 1)
     assert not (out / "checkpoint.json").exists()
+
+
+def test_running_out_of_memory_is_a_plain_error(cli, tmp_path, monkeypatch):
+    def exhausted(*_, **__):
+        raise MemoryError
+
+    monkeypatch.setattr("iiot_shard.workflows.planning.finish", exhausted)
+    status, _, errors = cli("plan", write_scenario(tmp_path), "--out", tmp_path / "run", *QUICK)
+    assert status == 2 and "The memory ran out" in errors and "--resume" in errors

@@ -158,8 +158,13 @@ class _Stage:
             submissions.totals.sum(),
         )
         doors, table["door"] = np.unique([shard.setup.sites[0] for shard in self.shards], return_inverse=True)
-        paths, sites = self._testbed.paths, doors.tolist()
-        self._relay_way = np.array([[self._add(paths.way(a, {b: 1}), {}) for b in sites] for a in sites])
+        # Only the ways that are taken: with a thousand shards, all pairs would fill the memory.
+        taken = np.zeros((len(doors), len(doors)), bool)
+        taken[table["door"][submissions.source], table["door"][submissions.target]] = True
+        paths, self._relay_way = self._testbed.paths, np.full(taken.shape, NOTHING, np.int64)
+        self._relay_way[taken] = [
+            self._add(paths.way(a, {b: 1}), {}) for a, b in doors[np.argwhere(taken)].tolist()
+        ]
 
         self._target, self._following = submissions.target, np.full(len(submissions.target), NOTHING)
         self._following[packed.ids[:-1]] = packed.ids[1:]
