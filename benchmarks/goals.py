@@ -77,7 +77,9 @@ def limit(folder):
     shares = [
         (ours.objectives.tp if ours else 1e-9) / theirs.objectives.tp for ours, theirs in pairs if theirs
     ]
-    return size, ", ".join(f"{share:.3f}" for share in shares), f"{geometric_mean(shares or [1]):.3f}"
+    if not shares:
+        return size, "no plan under the rule", ""
+    return size, ", ".join(f"{share:.3f}" for share in shares), f"{geometric_mean(shares):.3f}"
 
 
 HEADERS = {
