@@ -77,7 +77,13 @@ def alternative(run: Run) -> tuple[PickRule, int] | None:
     index = alternative_index([scored.objectives for scored in run.front], run.scenario, run.rule)
     rule = other_rule(run.scenario, run.rule)
     fixed = run.own_design or (run.migration and run.migration.quiet)
-    return None if rule is None or index is None or fixed else (rule, index)
+    if rule is None or index is None or fixed:
+        return None
+    # Another plan of the pick's cost is no cheaper, though the rule's ties may go to it.
+    level = rule.name == "cheapest" and run.front[index].objectives.figure("cost") == run.objectives.figure(
+        "cost"
+    )
+    return rule, run.pick_index if level and run.meets_limits else index
 
 
 def rules_pick(run: Run, rule: PickRule) -> int:

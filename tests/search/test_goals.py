@@ -9,6 +9,7 @@ import pytest
 
 from iiot_shard import Limits, PickRule, evaluate, plan
 from iiot_shard.model.limits import meets_limits
+from iiot_shard.results.decision import alternative
 from iiot_shard.results.picker import alternative_index
 from iiot_shard.scenario.scenario import Rules, SharedRisk
 from iiot_shard.scenario.settings import Protocol
@@ -152,3 +153,12 @@ def test_every_plan_keeps_records_within_their_sets():
     rules = Rules(may_be_client=tuple(range(30)), keep_within=sets)
     for scored in plan(fleet(10, nodes=30, rules=rules, limits=Limits(max_sip=0.01)), **QUICK).front:
         assert not set(scored.plan.shard_of[:14]) & set(scored.plan.shard_of[14:])
+
+
+def test_a_plan_of_the_picks_own_cost_is_no_cheaper_alternative(fastest):
+    scenario = fastest.scenario
+    kept = [one for one in fastest.front if meets_limits(one.objectives, scenario)]
+    least = min(kept, key=lambda one: one.objectives.figure("cost"))
+    level = replace(fastest, front=(least, least), pick_index=1)
+    assert alternative(level) == (PickRule("cheapest"), 1)
+    assert alternative(replace(level, front=(least, fastest.front[fastest.pick_index])))[1] == 0

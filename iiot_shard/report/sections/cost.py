@@ -18,12 +18,13 @@ from iiot_shard.results.run import Run
 
 def cost_sections(run: Run) -> list[Section]:
     """Nothing unless the search could choose the members, and found a plan within the limits."""
-    if not alternative(run):
+    if not (other := alternative(run)):
         return []
     columns = Columns(run)
     roles: dict[int, list[str]] = {}
     for rule in (PickRule("cheapest"), PickRule("max-throughput")):
-        roles.setdefault(rules_pick(run, rule), []).append(superlative(rule))
+        index = run.pick_index if other == (rule, run.pick_index) else rules_pick(run, rule)
+        roles.setdefault(index, []).append(superlative(rule))
     roles.setdefault(run.pick_index, []).append("the pick")
     names = {index: f"Plan {index + 1}: {', '.join(own)}" for index, own in roles.items()}
     header, rows = ["Plan", *columns.header], list[list[Cell | str]]()
