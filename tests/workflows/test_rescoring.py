@@ -1,4 +1,5 @@
 from dataclasses import replace
+from importlib.metadata import version
 from pathlib import Path
 
 from iiot_shard import open_run
@@ -29,3 +30,12 @@ def test_a_run_that_only_lacks_figures_keeps_its_draws_and_its_advice():
     new = with_todays_figures(run)
     assert new.objectives.figures() == today.figures() and new.advice == run.advice
     assert front_header(new)[-6:] == ("holds", "tp_low", *NEW)
+
+
+def test_rounding_in_the_p99_does_not_pass_for_an_earlier_version():
+    run = with_todays_figures(open_run(SAMPLE))
+    p99_ms = run.objectives.figure("p99_ms")
+    moved = ScoredPlan(run.plan, run.objectives.having(p99_ms=p99_ms * 1.00002))
+    run = replace(run, front=(moved,), pick_index=0, version=version("iiot-shard"))
+    assert with_todays_figures(run) is run
+    assert with_todays_figures(replace(run, version="0.1.0")).objectives.figure("p99_ms") == p99_ms
